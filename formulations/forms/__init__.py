@@ -1,0 +1,1 @@
+"""The structures that a formulation builds, and by which solvers choose their route."""

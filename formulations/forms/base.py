@@ -1,0 +1,69 @@
+"""What every objective over per-cluster saturations can do."""
+
+from abc import ABC, abstractmethod
+from enum import Enum
+from typing import TYPE_CHECKING
+
+from formulations.region import Region
+from formulations.typing import Expression, Floats
+
+if TYPE_CHECKING:
+    from formulations.forms.quartic import Quartic
+
+
+class Curvature(Enum):
+    """The shape of an objective on the feasible set, that is, with the total fixed."""
+
+    LINEAR = "linear"
+    CONVEX = "convex"
+    CONCAVE = "concave"
+    INDEFINITE = "neither convex nor concave"
+    UNKNOWN = "not known to be convex or concave"
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether a convex solver applies."""
+        return self in (Curvature.LINEAR, Curvature.CONVEX)
+
+    @property
+    def is_concave(self) -> bool:
+        """Whether some vertex is a minimum."""
+        return self in (Curvature.LINEAR, Curvature.CONCAVE)
+
+
+class Form(ABC):
+    """A function of the saturations, with what is known of its structure."""
+
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """The structure in a few words, such as "a quadratic"."""
+
+    @property
+    @abstractmethod
+    def cost(self) -> int:
+        """The rough number of operations in one value. It sets how long searches run."""
+
+    @abstractmethod
+    def values(self, saturations: Floats) -> Floats:
+        """Return the objective at each row of ``saturations``."""
+
+    @abstractmethod
+    def gradient(self, saturations: Floats) -> Floats:
+        """Return the gradient, or a subgradient, at one vector."""
+
+    def value(self, saturations: Floats) -> float:
+        """Return the objective at one vector."""
+        return float(self.values(saturations[None])[0])
+
+    def curvature(self, region: Region) -> Curvature:
+        """Return the shape on ``region``."""
+        return Curvature.UNKNOWN
+
+    def expression(self, saturations: Expression, region: Region) -> Expression:
+        """Return a convex cvxpy expression that equals the objective on ``region``."""
+        raise TypeError(f"{self.kind} has no convex expression")
+
+    def minorant(self, saturations: Floats) -> "Quartic | None":
+        """Return a quartic that is nowhere above the objective and touches it at this point."""
+        return None

@@ -1,0 +1,1 @@
+"""Exact moments of the estimators. docs/mathematics.md states the formulas and the symbols."""

@@ -1,0 +1,84 @@
+"""Exact bias and variance of the difference in means, given each cluster's count."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations.moments.links import ratio
+from formulations.moments.statistics import Source
+from formulations.typing import Floats, Ints
+
+if TYPE_CHECKING:
+    from formulations.population import Population
+
+_BATCH_CELLS = 1_000_000
+
+
+def conditional_moments(population: "Population", counts: Ints) -> tuple[Floats, Floats]:
+    """Return the bias and the variance for each row of ``counts``. Totals may differ by row."""
+    step = max(1, _BATCH_CELLS // evaluation_cost(population))
+    parts = [_moments(population, counts[at : at + step]) for at in range(0, len(counts), step)]
+    bias, variance = np.concatenate(parts, axis=1)
+    return bias, variance
+
+
+def evaluation_cost(population: "Population") -> int:
+    """Return the rough number of operations that one row of counts takes."""
+    links = [s.between for s in population.sources if s.between is not None]
+    return 20 * len(population.sizes) + sum(b.reach.nnz + 4 * b.strength.nnz for b in links)
+
+
+def pair_weight(counts: Floats | Ints, sizes: Ints) -> Floats:
+    """Return q_j, the weight of the pairs inside a cluster."""
+    n, size = counts.astype(float), sizes.astype(float)
+    return ratio(
+        n * (n - 1) * (size - n) * (size - n - 1), size * (size - 1) * (size - 2) * (size - 3)
+    )
+
+
+def _moments(population: "Population", counts: Ints) -> Floats:
+    sizes, units = population.sizes, population.n_units
+    mu = counts.sum(axis=1, keepdims=True) / units
+    kappa = 1 / (units * mu * (1 - mu))[:, 0]
+    guess, *shocks = population.sources
+    bias, variance = _source_moments(guess, counts, mu, kappa)
+    for shock in shocks:
+        shock_bias, shock_variance = _source_moments(shock, counts, mu, kappa)
+        variance += shock_bias**2 + shock_variance
+    uncertainty = population.uncertainty
+    variance += (uncertainty.cluster_sd * kappa) ** 2 * ((counts - mu * sizes) ** 2).sum(axis=1)
+    variance += uncertainty.unit_sd**2 * kappa
+    return np.stack([bias, np.maximum(variance, 0.0)])
+
+
+def _source_moments(
+    source: Source, counts: Ints, mu: Floats, kappa: Floats
+) -> tuple[Floats, Floats]:
+    stats, outcome, scale = source.statistics, source.outcome, source.spillover
+    sizes = stats.sizes
+    pi = counts / sizes
+    x, v = pi - mu, pi * (1 - pi)
+    # L, in terms of the four columns of the statistics.
+    terms: list[Any] = [
+        outcome,
+        outcome * (1 - mu),
+        scale * mu,
+        scale * (x + ratio(2 * pi - 1, sizes - 2)),
+    ]
+    used = [a for a in range(4) if stats.gram[:, a, a].any() and np.any(terms[a])]
+
+    mean = x * sum(terms[a] * stats.sums[:, a] for a in range(3))
+    mean += scale / 2 * stats.inside * (x**2 - ratio(v, sizes - 1))
+    spread = np.zeros_like(pi)
+    for a in used:
+        spread += terms[a] * sum(terms[b] * stats.gram[:, a, b] for b in used)
+    if (between := source.between) is not None:
+        mean += scale / 2 * x * (between.strength @ x.T).T
+        spread += scale**2 * (between.dispersion(x) + (between.interaction @ v.T).T / 2)
+        for a in set(used) & set(stats.products):
+            spread += 2 * scale * terms[a] * (stats.products[a] @ x.T).T
+    variance = (v * spread).sum(axis=1)
+    if scale and stats.residual.any():
+        variance += scale**2 * pair_weight(counts, sizes) @ stats.residual
+    bias = kappa * mean.sum(axis=1) - scale * stats.sums[:, 2].sum() / sizes.sum()
+    return bias, kappa**2 * variance

@@ -1,0 +1,150 @@
+"""One pass over the edges: everything that the moments need from the graph."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from formulations.graph import Network
+from formulations.layout import Layout
+from formulations.typing import Floats, Ints, Sparse
+
+
+def ratio(top: Any, bottom: Any) -> Floats:
+    """Divide, with 0 where the denominator is not positive: the rule for tiny clusters."""
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Between:
+    """The links that cross clusters. Every matrix is sparse, and the square ones are symmetric.
+
+    Attributes
+    ----------
+    strength : sparse, M by M
+        B without its diagonal.
+    interaction : sparse, M by M
+        X.
+    reach : sparse, N by M
+        G without each unit's own cluster.
+    owner : numpy.ndarray
+        The cluster of each row of ``reach``.
+    sizes : numpy.ndarray
+        The cluster sizes.
+    """
+
+    strength: Sparse
+    interaction: Sparse
+    reach: Sparse
+    owner: Ints
+    sizes: Ints
+
+    @cached_property
+    def squares(self) -> tuple[Sparse, Ints, Floats]:
+        """Rows, their clusters and weights, with N_j S(reach @ x in j) = Σ weight (row @ x)².
+
+        The sample variance is a sum of squares less a squared sum, which keeps the rows sparse.
+        """
+        used = np.flatnonzero(np.diff(self.reach.indptr))
+        owners = self.owner[used]
+        clusters = np.unique(owners)
+        factor = ratio(self.sizes, self.sizes - 1)
+        rows = sparse.vstack([self.reach[used], self.strength[clusters]], format="csr")
+        weights = np.concatenate([factor[owners], -(factor / self.sizes)[clusters]])
+        return rows, np.concatenate([owners, clusters]), weights
+
+    @cached_property
+    def _gather(self) -> Sparse:
+        _, owners, weights = self.squares
+        shape = (len(self.sizes), len(owners))
+        return sparse.csr_array((weights, (owners, np.arange(len(owners)))), shape=shape)
+
+    def dispersion(self, x: Floats) -> Floats:
+        """Return N_j S(reach @ x in j) for each cluster j; ``x`` is one vector or one per row."""
+        return (self._gather @ (self.squares[0] @ x.T) ** 2).T
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Sums over the edges, for one spillover per unit.
+
+    Attributes
+    ----------
+    felt : numpy.ndarray
+        Each unit's spillover, or 0 if it has no neighbour: the row sums of T.
+    own : numpy.ndarray
+        G_ij for each unit i and its own cluster j.
+    inside, residual : numpy.ndarray
+        B_jj and r_j.
+    between : Between or None
+        None if no link crosses clusters.
+    """
+
+    felt: Floats
+    own: Floats
+    inside: Floats
+    residual: Floats
+    between: Between | None
+
+
+def measure_links(layout: Layout, network: Network | None, spillover: Floats) -> Links:
+    """Make the pass. With no network, neighbours are cluster-mates and no edge is built."""
+    if network is None or not spillover.any():
+        mates = (layout.sizes - 1)[layout.index]
+        felt = np.where(mates > 0, spillover, 0.0)
+        own = felt + ratio(layout.sums(felt)[layout.index] - felt, mates)
+        return Links(felt, own, layout.sums(own), np.zeros(len(layout.sizes)), None)
+
+    shares, sizes = network.shares, layout.sizes.astype(float)
+    degree = np.diff(shares.indptr)
+    index = layout.index.astype(shares.indices.dtype)
+    t = _with_data(shares, shares.data * np.repeat(spillover, degree))
+    d = t + t.T
+    del t
+    # Relabelling each column by its cluster multiplies by C; repeats are summed when used.
+    target = index[d.indices]
+    same = target == np.repeat(index, np.diff(d.indptr))
+    shape = (len(index), len(sizes))
+    kept = sparse.csr_array((d.data * same, target, d.indptr), shape=shape)
+    own = kept @ np.ones(shape[1])
+    np.square(kept.data, out=kept.data)
+    q_inside, inside = layout.sums(kept @ np.ones(shape[1])), layout.sums(own)
+    residual = (
+        q_inside / 2
+        - ratio(layout.sums(own**2), sizes - 2)
+        + ratio(inside**2, 2 * (sizes - 1) * (sizes - 2))
+    )
+    crossing = np.flatnonzero(~same)
+    between = None
+    if len(crossing):
+        starts = np.searchsorted(crossing, d.indptr).astype(d.indptr.dtype)
+        edges = sparse.csr_array((d.data[crossing], target[crossing], starts), shape=shape)
+        between = _measure_between(layout, edges)
+    return Links(np.where(degree > 0, spillover, 0.0), own, inside, residual, between)
+
+
+def cluster_sums(layout: Layout, weights: Floats | None = None) -> Sparse:
+    """Return Cᵀ diag(weights), which adds up the rows of each cluster."""
+    n = layout.n_units
+    kind = sparse.get_index_dtype(maxval=n)
+    data = np.ones(n) if weights is None else weights
+    arrays = (data, layout.index.astype(kind), np.arange(n + 1, dtype=kind))
+    return sparse.csc_array(arrays, shape=(len(layout.sizes), n)).tocsr()
+
+
+def _measure_between(layout: Layout, edges: Sparse) -> Between:
+    add, sizes = cluster_sums(layout), layout.sizes.astype(float)
+    q = add @ _with_data(edges, edges.data**2)
+    edges.sum_duplicates()
+    b = add @ edges
+    per_size = sparse.diags_array(1 / sizes)
+    r = add @ _with_data(edges, edges.data**2) @ per_size
+    centred = q - r - r.T + per_size @ _with_data(b, b.data**2) @ per_size
+    factor = sparse.diags_array(ratio(sizes, sizes - 1))
+    return Between(b, (factor @ centred @ factor).tocsr(), edges, layout.index, layout.sizes)
+
+
+def _with_data(matrix: Sparse, data: Floats) -> Sparse:
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

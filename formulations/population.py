@@ -1,0 +1,245 @@
+"""The units, their clusters, their neighbours and the guesses about their outcomes."""
+
+import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.display import Tabular, facts
+from formulations.errors import InputError
+from formulations.graph import Network
+from formulations.layout import Layout
+from formulations.moments.links import measure_links, ratio
+from formulations.moments.statistics import Source, Statistics
+from formulations.typing import Floats, Ints, override
+from formulations.uncertainty import Uncertainty
+
+_EFFECTS = ("baseline", "direct", "spillover")
+
+
+class Population(Tabular):
+    """Units in clusters, with outcomes ``baseline + direct * treated + spillover * exposure``.
+
+    A unit's exposure is the weighted share of its neighbours that is treated. A unit with no
+    neighbour has no spillover, in its outcome or in the total effect. Populations are immutable.
+
+    Parameters
+    ----------
+    clusters : array-like
+        One cluster label per unit. Clusters may have any sizes.
+    baseline, direct, spillover : float or array-like
+        One number, or one per unit. A Series or a mapping is matched by unit id.
+    graph : sparse matrix, networkx graph or DataFrame, optional
+        A matrix is in unit order, and ``graph[i, k] > 0`` means that k's treatment reaches i.
+        A networkx graph, or a table with the columns ``source``, ``target`` and optionally
+        ``weight``, is matched by id. Self-loops do not count. With no graph, a unit's neighbours
+        are its cluster-mates.
+    units : array-like, optional
+        The unit ids. By default the index of the first Series given, else 0 to N - 1.
+    uncertainty : Uncertainty, optional
+        How wrong the guesses may be. By default they are taken as exact.
+    directed : bool
+        Whether a row of an edge table means only that its source names its target as a
+        neighbour. Matrices and networkx graphs carry their own direction.
+
+    Attributes
+    ----------
+    baseline, direct, spillover : numpy.ndarray
+        One read-only value per unit.
+    uncertainty : Uncertainty
+    notes : tuple of str
+        What was assumed, left out or filled in when the population was built.
+    """
+
+    layout: Layout
+    network: Network | None
+    baseline: Floats
+    direct: Floats
+    spillover: Floats
+    uncertainty: Uncertainty
+    notes: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        clusters: Any,
+        *,
+        baseline: Any = 0,
+        direct: Any = 0,
+        spillover: Any = 0,
+        graph: Any = None,
+        units: Any = None,
+        uncertainty: Uncertainty | None = None,
+        directed: bool = False,
+    ) -> None:
+        if units is None:
+            units = first_index(clusters, baseline, direct, spillover)
+        vars(self)["layout"] = Layout.of(clusters, units)
+        effects = dict(zip(_EFFECTS, (baseline, direct, spillover), strict=True))
+        self._set({**effects, "graph": graph, "directed": directed, "uncertainty": uncertainty})
+
+    def _set(self, values: dict[str, Any]) -> None:
+        state = vars(self)
+        for name in _EFFECTS:
+            if name in values:
+                state[name] = self.layout.per_unit(values[name], name)
+        if "graph" in values:
+            graph, directed = values["graph"], values.get("directed", False)
+            state["network"] = None if graph is None else Network.of(graph, self.units, directed)
+        if "uncertainty" in values:
+            given = Uncertainty() if values["uncertainty"] is None else values["uncertainty"]
+            example = "so.Uncertainty(cluster_sd=...)"
+            state["uncertainty"] = checks.instance(given, "uncertainty", Uncertainty, example)
+        if "notes" in values:
+            state["notes"] = tuple(values["notes"])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A Population is immutable. Use population.replace({name}=...).")
+
+    @classmethod
+    def from_potential_outcomes(
+        cls, clusters: Any, y0: Any, y1: Any, *, uncertainty: Uncertainty | None = None
+    ) -> "Population":
+        """Build a population with no interference.
+
+        Parameters
+        ----------
+        clusters : array-like
+            One cluster label per unit.
+        y0, y1 : array-like
+            Each unit's outcome without and with treatment.
+        uncertainty : Uncertainty, optional
+        """
+        base = Population(clusters, units=first_index(clusters, y0, y1), uncertainty=uncertainty)
+        untreated, treated = base.layout.per_unit(y0, "y0"), base.layout.per_unit(y1, "y1")
+        return base.replace(baseline=untreated, direct=treated - untreated)
+
+    def replace(self, **changes: Any) -> "Population":
+        """Return a copy with some of the constructor's arguments, or ``notes``, changed."""
+        known = ("clusters", "units", *_EFFECTS, "graph", "directed", "uncertainty", "notes")
+        for name in changes:
+            checks.choice(name, "The argument of replace", known)
+        if "directed" in changes and "graph" not in changes:
+            raise InputError("directed describes an edge table. Pass graph with it.")
+        new = copy.copy(self)
+        if "clusters" in changes or "units" in changes:
+            clusters = changes.get("clusters", self.clusters)
+            if isinstance(clusters, pd.Series) and "units" not in changes:
+                clusters = clusters.iloc[self.layout.rows_in(clusters.index, "clusters")]
+            if "units" in changes:
+                self.layout.align(np.zeros(len(changes["units"])), "units")
+            vars(new)["layout"] = Layout.of(clusters, changes.get("units", self.units))
+        new._set(changes)
+        vars(new).pop("sources", None)
+        if changes.keys() - {"uncertainty", "notes"}:
+            for cache in ("_guess", "_per_unit_spillover"):
+                vars(new).pop(cache, None)
+        return new
+
+    def without_spillover(self) -> "Population":
+        """Return the same population under SUTVA: no spillover, and no doubt about that."""
+        doubt = Uncertainty(self.uncertainty.cluster_sd, self.uncertainty.unit_sd)
+        return self.replace(spillover=0, uncertainty=doubt)
+
+    @property
+    def labels(self) -> pd.Index:
+        """The sorted cluster labels: the order of every per-cluster vector."""
+        return self.layout.labels
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of units in each cluster."""
+        return self.layout.sizes
+
+    @property
+    def n_units(self) -> int:
+        """The number of units."""
+        return self.layout.n_units
+
+    @property
+    def units(self) -> pd.Index:
+        """The unit ids, in row order."""
+        return self.layout.units
+
+    @property
+    def clusters(self) -> pd.Index:
+        """Each unit's cluster label, in row order."""
+        return self.labels[self.layout.index]
+
+    @property
+    def total_effect(self) -> float:
+        """The mean outcome if everyone is treated, less the mean outcome if nobody is."""
+        return float(np.mean(self.direct + self.spillover * self.exposure(np.ones(self.n_units))))
+
+    @property
+    def has_interference(self) -> bool:
+        """Whether any unit's spillover is, or may be, other than zero."""
+        return bool(self.uncertainty.spillover_sd or self.spillover.any())
+
+    def exposure(self, treated: Any) -> Floats:
+        """Return the weighted share of each unit's neighbours that is treated."""
+        layout = self.layout
+        z = layout.per_unit(treated, "treated")
+        if self.network is not None:
+            return self.network.shares @ z
+        return ratio(layout.sums(z)[layout.index] - z, (layout.sizes - 1)[layout.index])
+
+    def outcomes(self, treated: Any) -> Floats:
+        """Return each unit's outcome under an assignment, if the guesses are right."""
+        z = self.layout.per_unit(treated, "treated")
+        return self.baseline + self.direct * z + self.spillover * self.exposure(z)
+
+    @cached_property
+    def sources(self) -> tuple[Source, ...]:
+        """The guessed outcomes and, if it is in doubt, the error in the spillover."""
+        doubt = self.uncertainty.spillover_sd
+        if not doubt:
+            return (self._guess,)
+        return self._guess, Source(self._per_unit_spillover, 0.0, doubt)
+
+    @cached_property
+    def _guess(self) -> Source:
+        if self.spillover[0] and np.ptp(self.spillover) == 0:
+            return Source(self._per_unit_spillover, 1.0, float(self.spillover[0]))
+        return Source(self._statistics(self.spillover), 1.0, float(self.spillover.any()))
+
+    @cached_property
+    def _per_unit_spillover(self) -> Statistics:
+        return self._statistics(np.ones_like(self.spillover))
+
+    def _statistics(self, spillover: Floats) -> Statistics:
+        links = measure_links(self.layout, self.network, spillover)
+        return Statistics.of(self.layout, self.baseline, self.direct, links)
+
+    def _title(self) -> str:
+        return f"Population of {self.n_units:,} units in {len(self.labels):,} clusters"
+
+    def _neighbours(self) -> dict[str, Any]:
+        if self.network is None:
+            return {"neighbours": "cluster-mates"}
+        degree = np.diff(self.network.shares.indptr)
+        return {
+            "links (an undirected edge is two)": int(degree.sum()),
+            "isolated units": int((degree == 0).sum()),
+            "self-loops, not counted": self.network.self_loops,
+            "duplicate edges, counted once": self.network.duplicates,
+        }
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        low, middle, high = np.percentile(self.sizes, [0, 50, 100])
+        return facts(
+            {
+                "cluster sizes": f"{low:,.0f} to {high:,.0f}, median {middle:,.0f}",
+                **self._neighbours(),
+                "total effect": self.total_effect,
+                **vars(self.uncertainty),
+            }
+        )
+
+
+def first_index(*columns: Any) -> pd.Index | None:
+    """Return the index of the first Series among ``columns``: the default unit ids."""
+    return next((column.index for column in columns if isinstance(column, pd.Series)), None)

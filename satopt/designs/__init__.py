@@ -1,0 +1,3 @@
+"""Designs: what they are, how they assign units, and their error by formula."""
+
+__all__: list[str] = []

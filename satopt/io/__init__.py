@@ -1,0 +1,3 @@
+"""Populations from files."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Solvers, and the protocol that a user's own solver follows."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Checks on a design by simulation."""
+
+__all__: list[str] = []

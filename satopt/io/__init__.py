@@ -1,3 +1,5 @@
 """Populations from files."""
 
-__all__: list[str] = []
+from satopt.io.population import read_population
+
+__all__ = ["read_population"]

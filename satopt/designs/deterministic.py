@@ -1,0 +1,96 @@
+"""A design that fixes each cluster's count."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.errors import InputError
+from formulations.layout import Layout
+from formulations.population import Population
+from formulations.typing import Floats, Ints, override
+from satopt.designs.base import Design, Listing, Stages, cluster_order, has_both_arms
+
+
+class DeterministicDesign(Design):
+    """Treat a fixed number of units in each cluster. Only the choice of units is random.
+
+    Parameters
+    ----------
+    population : Population
+    counts : mapping or sequence
+        The units to treat in each cluster: by label, or in the order of ``population.labels``.
+    """
+
+    _kind = "deterministic"
+
+    def __init__(self, population: Population | Layout, counts: Any) -> None:
+        super().__init__(population)
+        given, sizes = self.layout.per_cluster(counts, "counts"), self.layout.sizes
+        nearest = np.rint(given)
+        bad = (np.abs(given - nearest) > 1e-9) | (nearest < 0) | (nearest > sizes)
+        if bad.any():
+            at = int(bad.argmax())
+            raise InputError(
+                f"counts is {given[at]:.12g} for cluster {checks.listing(self.labels[[at]])}. "
+                f"Give a whole number of units from 0 to its size, {sizes[at]:,}."
+            )
+        self._counts: Ints = checks.frozen(nearest.astype(np.int64))
+        if not has_both_arms(self._counts, self.layout):
+            raise InputError(
+                f"counts treats {self._counts.sum():,} of {self.layout.n_units:,} units, but an "
+                f"experiment needs both arms. Treat from 1 to {self.layout.n_units - 1:,} units."
+            )
+
+    @property
+    def counts(self) -> pd.Series:
+        """The number of treated units in each cluster, by label."""
+        return pd.Series(self._counts, self.labels, name="count", copy=True)
+
+    @property
+    def saturations(self) -> pd.Series:
+        """The treated share of each cluster, by label."""
+        return self.probabilities.rename("saturation")
+
+    @property
+    @override
+    def expected_treated(self) -> float:
+        return float(self._counts.sum())
+
+    def counts_on(self, population: Population) -> Ints:
+        """Return the counts in the order of a population with the same units and clusters."""
+        return self._counts[cluster_order(population, self)]
+
+    @property
+    def _words(self) -> int:
+        return 0
+
+    def _draw(self, words: Ints) -> Stages:
+        counts = np.tile(self._counts, (len(words), 1))
+        return Stages(counts, np.broadcast_to(self._probabilities(), counts.shape))
+
+    def _probabilities(self) -> Floats:
+        return self._counts / self.layout.sizes
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"counts": self._counts.tolist()}
+
+    @override
+    def count_range(self) -> tuple[Ints, Ints]:
+        return self._counts, self._counts
+
+    @override
+    def list_first_stages(self, most: int) -> Listing:
+        return Listing(self._counts[None], np.ones(1))
+
+    def _title(self) -> str:
+        return (
+            f"Deterministic design: treats {self._counts.sum():,} of {self.layout.n_units:,} "
+            f"units in {len(self.labels):,} clusters"
+        )
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        columns = {"size": self.layout.sizes, "count": self._counts}
+        return pd.DataFrame({**columns, "saturation": self._probabilities()}, self.labels)

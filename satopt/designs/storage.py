@@ -1,0 +1,113 @@
+"""The design.json format, which docs/designs.md describes."""
+
+import hashlib
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.errors import InputError
+from formulations.layout import Layout, require_distinct
+from satopt._files import as_path, atomic_write
+
+_FORMAT = "satopt-design"
+_VERSION = 1
+
+
+def write_design(path: Any, layout: Layout, record: dict[str, Any], seed: int | None) -> None:
+    """Write a design's layout and its own record, one field to a line."""
+    content = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "design": record,
+        "seed": seed,
+        "clusters": _to_json(layout.labels),
+        "sizes": layout.sizes.tolist(),
+        "units": None if layout.members is None else _to_json(layout.units),
+        "membership": None if layout.members is None else layout.index.tolist(),
+    }
+    content["sha256"] = _checksum(content)
+    lines = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in content.items()]
+    with atomic_write(path) as file:
+        file.write("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_content(path: Any) -> dict[str, Any]:
+    """Return the fields of a file, once its format, version and checksum are known to be right."""
+    try:
+        data = as_path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+    try:
+        content = json.loads(data, parse_float=_finite, parse_constant=_finite)
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, f"it is not valid JSON ({error})") from None
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise InputError(f"{path} is not a satopt design. Give a file that design.save wrote.")
+    version = content.get("version")
+    if type(version) is not int or version < 1:
+        raise damaged(path, f"its version is {version!r}")
+    if version > _VERSION:
+        raise InputError(
+            f"{path} was saved by a newer satopt, in version {version} of the format. This one "
+            f"reads version {_VERSION}. Upgrade satopt."
+        )
+    if content.pop("sha256", None) != _checksum(content):
+        raise damaged(path, "it does not match its checksum, so it was changed after it was saved")
+    return content
+
+
+def damaged(path: Any, cause: str) -> InputError:
+    """Return the error for a file that cannot be trusted."""
+    return InputError(f"{path} is damaged: {cause}. Restore the original file.")
+
+
+def layout_from(content: dict[str, Any]) -> Layout:
+    """Rebuild the layout, with clusters and units in the order in which they were saved."""
+    labels = _from_json(content["clusters"], "cluster")
+    sizes = np.array([checks.whole(size, "A size", 1) for size in content["sizes"]], np.int64)
+    if len(sizes) != len(labels):
+        raise ValueError("there is not one size for each cluster")
+    if content["units"] is None:
+        return Layout(labels, checks.frozen(sizes))
+    units, index = _from_json(content["units"], "unit"), np.array(content["membership"])
+    fits = index.shape == units.shape and index.dtype.kind == "i" and index.max() < len(sizes)
+    if not fits or not np.array_equal(np.bincount(index), sizes):
+        raise ValueError("the membership does not agree with the units and the sizes")
+    return Layout(labels, checks.frozen(sizes), (units, checks.frozen(index)))
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """Hash the values and not the bytes, so that new line ends or indents do no harm."""
+    text = json.dumps(content, sort_keys=True, separators=(",", ":"), allow_nan=False)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(f"{text} is not a finite number")
+    return value
+
+
+def _to_json(ids: pd.Index) -> list[Any]:
+    """Keep each id's type where JSON can. Its text, which the draws depend on, always survives."""
+    return [value if type(value) in (int, str) else _json_id(value) for value in ids.tolist()]
+
+
+def _json_id(value: Any) -> Any:
+    plain = checks.plain(value)
+    fits = isinstance(plain, int) or (isinstance(plain, float) and math.isfinite(plain))
+    return plain if fits and str(json.loads(json.dumps(plain))) == str(value) else str(value)
+
+
+def _from_json(values: Any, name: str) -> pd.Index:
+    if not isinstance(values, list) or (kinds := set(map(type, values))) - {int, str, float, bool}:
+        raise ValueError(f"the {name}s are not a list of numbers or text")
+    ids = pd.Index(values, dtype=object, name=name)
+    # Left to itself pandas would turn the 1 of [1, 2.5] into 1.0, which is another text.
+    ids = ids.infer_objects() if len(kinds) == 1 else ids
+    require_distinct(ids, name)
+    return ids

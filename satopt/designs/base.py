@@ -94,6 +94,10 @@ class Design(Tabular):
         A design that is nothing but a list returns it whatever its length. Rows may repeat.
         """
 
+    def _permuted_counts(self) -> Listing | None:
+        """For clusters of one size: a few rows whose uniform permutations are the first stage."""
+        return None
+
     @property
     def labels(self) -> pd.Index:
         """The cluster labels."""

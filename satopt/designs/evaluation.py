@@ -1,13 +1,100 @@
 """The bias and the variance of a design, by formula."""
 
-from formulations.moments.conditional import conditional_moments
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from formulations.errors import InputError
+from formulations.moments.conditional import conditional_moments, evaluation_cost
+from formulations.moments.permutation import central_moments, permutation_moments
+from formulations.moments.stratified import crosses_clusters, stratified_moments
 from formulations.population import Population
-from satopt.designs.base import Design, cluster_order
+from formulations.typing import Floats, Ints
+from satopt.designs.base import Design, Listing, cluster_order
 from satopt.designs.estimates import Evaluation
+from satopt.designs.estimators import estimator_weights
+
+_SEED = 20_220_318
+_MOST_ROWS = 20_000
+_FEWEST_ROWS = 100
+_WORK = 1_000_000_000  # in the units of evaluation_cost: about a second
 
 
-def evaluate(population: Population, design: Design) -> Evaluation:
-    """Return the bias, the variance and the MSE of a design."""
+def evaluate(
+    population: Population,
+    design: Design,
+    *,
+    estimator: str = "difference_in_means",
+    weights: Any = None,
+) -> Evaluation:
+    """Return the bias, the variance and the MSE of a design, by formula.
+
+    The figures are exact if the design has a closed form or few first stages. Otherwise the exact
+    moments given the counts are averaged over sampled first stages, always the same ones, and the
+    result has standard errors.
+
+    Parameters
+    ----------
+    population : Population
+        Any population with the design's units and clusters. Its uncertainty counts.
+    design : Design
+    estimator : {"difference_in_means", "stratified"}
+    weights : mapping or sequence, optional
+        The stratified estimator's weight for each cluster, scaled to sum to 1. By default the
+        clusters' sizes.
+
+    Returns
+    -------
+    Evaluation
+    """
     order = cluster_order(population, design)
-    bias, variance = conditional_moments(population, design.first_stages(1, 0)[:, order])
-    return Evaluation(bias=float(bias[0]), variance=float(variance[0]))
+    shares = estimator_weights(estimator, weights, population.layout, design, order)
+    if estimator == "cluster_means":
+        raise InputError("evaluate has no formula for estimator='cluster_means'. Use simulate.")
+
+    moments: Callable[[Ints], tuple[Floats, Floats]]
+    if shares is None:
+        if population.layout.equal_sizes and (mixture := design._permuted_counts()):
+            return _pooled(*_over_permutations(population, mixture.counts), mixture, estimator)
+        moments, cost = partial(conditional_moments, population), evaluation_cost(population)
+    else:
+        moments = partial(stratified_moments, population, weights=shares)
+        cost = _stratified_cost(population)
+
+    rows = affordable_rows(cost)
+    if listing := design.list_first_stages(rows):
+        return _pooled(*moments(listing.counts[:, order]), listing, estimator)
+    parts = [moments(stages.counts[:, order]) for stages in design._stages(rows, _SEED)]
+    means, variances = np.concatenate(parts, axis=1)
+    method = f"averaged over {rows:,} first stages"
+    return Evaluation._of_sample(means, variances, estimator=estimator, method=method)
+
+
+def affordable_rows(cost: int) -> int:
+    """Return how many first stages to evaluate, when each takes ``cost`` operations."""
+    return min(_MOST_ROWS, max(_FEWEST_ROWS, _WORK // cost))
+
+
+def _stratified_cost(population: Population) -> int:
+    if population.network is None or not crosses_clusters(population):
+        return 100 * len(population.sizes)
+    links = population.network.shares.nnz + population.n_units
+    return len(population.sources) * (1_000_000 + 50 * links)
+
+
+def _over_permutations(population: Population, counts: Ints) -> tuple[Floats, Floats]:
+    """Return the bias and the variance over all permutations of each row."""
+    totals, (bias, variance) = counts.sum(axis=1), np.empty((2, len(counts)))
+    for total in np.unique(totals):
+        form, rows = permutation_moments(population, int(total)), totals == total
+        mu2, mu3, mu4 = central_moments(counts[rows] / population.sizes)
+        bias[rows], variance[rows] = form.bias(mu2), form.variance(mu2, mu3, mu4)
+    return bias, np.maximum(variance, 0.0)
+
+
+def _pooled(means: Floats, variances: Floats, listing: Listing, estimator: str) -> Evaluation:
+    bias = listing.chances @ means
+    variance = listing.chances @ (variances + (means - bias) ** 2)
+    return Evaluation(bias=float(bias), variance=float(variance), estimator=estimator)

@@ -1,3 +1,5 @@
 """Checks on a design by simulation."""
 
-__all__: list[str] = []
+from satopt.validation.simulation import Simulation, simulate
+
+__all__ = ["Simulation", "simulate"]

@@ -1,0 +1,138 @@
+"""Split a text file into cells: with pandas when it is regular, else record by record."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.errors import InputError
+from satopt.io import limits
+from satopt.io.messages import option
+
+# "#12" may be an id, so a comment has a space or a second mark, or else no separator at all.
+COMMENT = r"[#%](?:[ #%]|\s*$)"
+
+
+def _lines(data: bytes) -> Iterator[str]:
+    # A sample may end in the middle of a character.
+    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="")
+
+
+class Records:
+    """The non-empty records of a text, each with the number of its first line.
+
+    Attributes
+    ----------
+    comments : dict
+        The comments passed so far, by line number.
+    line : int
+        The number of the last line read.
+    """
+
+    def __init__(self, data: bytes, name: str, separator: str, first: int = 1) -> None:
+        self.comments: dict[int, str] = {}
+        self.line = first - 1
+        self._data, self._name, self._separator = data, name, separator
+        self._open: list[str] = []  # the lines of the record being read
+
+    def _feed(self) -> Iterator[str]:
+        for text in _lines(self._data):
+            self.line += 1
+            limits.require(len(text), "bytes in a line", self._name)
+            if self._separator == " ":
+                text = text.replace("\t", " ").strip() + "\n"
+            lone = text.startswith("#") and self._separator not in text
+            if not self._open and (lone or re.match(COMMENT, text.lstrip(" "))):
+                self.comments[self.line] = text
+            else:
+                self._open.append(text)
+                yield text
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        dialect: dict[str, Any] = {"delimiter": self._separator, "skipinitialspace": True}
+        try:
+            for cells in csv.reader(self._feed(), **dialect):
+                if len(self._open) > 1 or (cells and cells[-1].endswith("\n")):
+                    list(csv.reader(self._open, strict=True, **dialect))  # is it a stray quote?
+                if "".join(cells).strip():
+                    yield self.line - len(self._open) + 1, cells
+                self._open.clear()
+        except csv.Error:
+            raise InputError(
+                f"{self._name}, line {self.line - len(self._open) + 1}: a quotation mark is not "
+                "closed, or a cell is too long. Close or remove the mark."
+            ) from None
+
+
+def after(data: bytes, lines: int) -> bytes:
+    """Return a text without its first lines."""
+    return data[sum(len(line.encode()) for line in islice(_lines(data), lines)) :]
+
+
+def regular(body: bytes, separator: str, width: int, first: int) -> pd.DataFrame | None:
+    """Return the cells, indexed by line, if each line is empty or is one record of this width."""
+    body, mark = body.rstrip(b"\r\n"), separator.encode()
+    if (b"#" in body or b"%" in body) and re.search(rb"(?m)^[ \t]*[#%]", body):
+        return None
+    lines = body.count(b"\n") + 1
+    for dtype in (np.int64, object) if _whole_numbers(body, mark) else (object,):
+        try:
+            cells = pd.read_csv(
+                io.BytesIO(mark.join([b"0"] * width) + b"\n" + body),  # a first row sets the width
+                sep=r"\s+" if separator == " " else separator,
+                header=None,
+                dtype=dtype,
+                na_filter=False,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,  # in chunks, pandas lets some overlong rows through
+            ).iloc[1:]
+            break
+        except (ValueError, OverflowError):
+            continue
+    else:
+        return None
+    if len(cells) != lines:
+        return None
+    cells.index = pd.RangeIndex(first, first + lines)
+    if dtype is object and (open_ended := cells[width - 1].to_numpy() == "").any():
+        empty = (cells[open_ended] == "").all(axis=1)
+        cells = cells.drop(empty.index[empty])
+        # pandas pads a short row in silence, which only the count of separators reveals.
+        padded = separator == " " or body.count(mark) != len(cells) * (width - 1)
+        if padded and not empty.all():
+            return None
+    return cells
+
+
+def _whole_numbers(body: bytes, separator: bytes) -> bool:
+    """Whether all cells are digits with no leading zero, so that integers lose nothing."""
+    if body.translate(None, b"0123456789 \t\r\n" + separator):
+        return False
+    codes = np.frombuffer(b"\n" + body, np.uint8)
+    digit = (codes >= ord("0")) & (codes <= ord("9"))
+    return not (~digit[:-2] & (codes[1:-1] == ord("0")) & digit[2:]).any()
+
+
+def irregular(records: Records, name: str, width: int, separator: str, prefix: str) -> Any:
+    """Return the cells, indexed by line, and the lines whose last cells were left off."""
+    lines, flat, short = [], [], []
+    for line, cells in records:
+        # Between spaces, nothing shows which of the cells is the missing one.
+        if "".join(cells[width:]).strip() or (len(cells) < width and separator == " "):
+            raise InputError(
+                f"{name}, line {line}: there are {len(cells)} cells, but the table has {width} "
+                f"columns. Give each row {width} cells, with quotes around any that holds "
+                f"{separator!r}, or set {option(prefix + 'separator')}."
+            )
+        if len(cells) < width:
+            short.append(line)
+        lines.append(line)
+        flat += cells[:width] + [""] * (width - len(cells))
+    grid = np.array(flat, dtype=object).reshape(-1, width)
+    return pd.DataFrame(grid, index=lines, dtype=object), short

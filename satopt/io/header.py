@@ -1,0 +1,113 @@
+"""Find where a table starts, and whether it starts with a header."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Container, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from formulations import checks
+from satopt.io.numbers import is_number
+
+Rows: TypeAlias = Sequence[Sequence[str]]
+
+SAMPLE = 200  # rows that are looked at
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says about a file, and what the caller expects of it.
+
+    Attributes
+    ----------
+    encoding, decimal, separator, sheet, header
+        As in `read_population`. None leaves it to the file.
+    columns : collection of str
+        Names that mark a row as the header.
+    ids : container of str
+        Ids that mark a row as data.
+    rows : str
+        What the rows are, "units" or "edges".
+    prefix : str
+        What the options that are for this file alone start with.
+    """
+
+    encoding: str | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+    header: bool | None = None
+    columns: Collection[str] = ()
+    ids: Container[str] = ()
+    rows: str = "units"
+    prefix: str = ""
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            checks.choice(self.decimal, "decimal", (".", ","))
+        if self.header is not None:
+            checks.instance(self.header, f"{self.prefix}header", bool, "True, False or None")
+        for name in ("encoding", "separator", "sheet"):
+            if getattr(self, name) is not None:
+                checks.instance(getattr(self, name), name, str, "its name in quotes")
+
+    def named(self, row: Sequence[str]) -> int:
+        """Count the expected names in a row."""
+        return len({fold(cell) for cell in row} & {fold(name) for name in self.columns if name})
+
+
+def fold(name: str) -> str:
+    """Return a column's name without regard to case, to spacing, or to a comment mark."""
+    return "_".join(name.casefold().lstrip("#").replace("_", " ").split())
+
+
+def filled(row: Sequence[str]) -> int:
+    """Count the cells that hold something."""
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def usual(counts: Iterable[int]) -> int:
+    """Return the most common count; of several, the largest."""
+    tally = Counter(counts)
+    return max(tally, key=lambda count: (tally[count], count), default=0)
+
+
+def locate(rows: Rows, reading: Reading) -> tuple[int, bool | None]:
+    """Return the first of these non-empty rows that is no title, and whether it is a header.
+
+    The second value is None when nothing in the rows tells.
+    """
+    rows = [[cell.strip() for cell in row] for row in rows]
+    cells, width = usual(map(filled, rows)), usual(map(len, rows))
+    shapes = Counter(_shape(row[0]) for row in rows if filled(row) == cells)
+
+    def is_title(row: Sequence[str]) -> bool:
+        if not row[0]:  # R leaves the first name empty
+            return filled(row) == 1 < cells - 1
+        return (filled(row) < cells or len(row) > width) and _shape(row[0]) not in shapes
+
+    start = next((at for at, row in enumerate(rows) if not is_title(row)), 0)
+    if reading.header is False:
+        return start, False
+    # A title may mention a name, and a cell far down may happen to equal one.
+    scores = [(reading.named(row), len(row) == width, -at) for at, row in enumerate(rows)]
+    names, _, at = max(scores)
+    if names > 1 or (names and -at <= start and filled(rows[-at]) >= min(2, cells)):
+        return -at, True
+    return start, reading.header or _is_header(rows[start], rows[start + 1 :], reading)
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell)
+
+
+def _is_header(first: Sequence[str], rest: Rows, reading: Reading) -> bool | None:
+    if any(cell in reading.ids for cell in first[:2]):
+        return False
+    below = [[row[at] for row in rest if at < len(row) and row[at]] for at in range(len(first))]
+    pairs = list(zip(first, below, strict=True))
+    if any(top and not is_number(top) and c and all(map(is_number, c)) for top, c in pairs):
+        return True
+    if any(top and (top.isdecimal() or _shape(top) in map(_shape, c)) for top, c in pairs[:2]):
+        return False
+    return None

@@ -1,0 +1,98 @@
+"""Read CSV, TSV and whitespace-separated text, finding the separator and the header."""
+
+import contextlib
+import re
+from itertools import islice
+
+from formulations.errors import InputError
+from satopt.io import delimited, limits
+from satopt.io.encoding import to_utf8
+from satopt.io.header import SAMPLE, Reading, locate, usual
+from satopt.io.messages import numbered, option
+from satopt.io.source import Source
+from satopt.io.table import Table
+
+# In order of preference: a comma may be a decimal mark, and a space may be part of a name.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SPELT = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def read_text(source: Source, reading: Reading) -> Table:
+    """Read a text file as a table."""
+    name, notes = source.name, list[str]()
+    data = to_utf8(source.data, name, reading.encoding, notes)
+    given = reading.separator
+    if declared := re.match(rb'"?sep=([ -~\t])"?(?=[\r\n])', data):  # Excel's hint
+        data, given = data[declared.end() :], given or declared[1].decode()
+    start = data[: 2 * limits.MOST["bytes in a line"]]
+    separator = _detect(start, name, reading) if given is None else _SPELT.get(given, given)
+    if (
+        len(separator) != 1
+        or not separator.isascii()
+        or separator.isalnum()
+        or separator in '"\r\n'
+    ):
+        raise InputError(
+            f"{option(reading.prefix + 'separator', given)} is no separator. "
+            "Give one character such as ';', or 'tab' or 'space'."
+        )
+
+    top = delimited.Records(start, name, separator)
+    sample = [(line, top.line, cells) for line, cells in islice(top, SAMPLE)]
+    if not sample:
+        raise InputError(
+            f"{name} is empty. Give a table with one row for each of the {reading.rows}."
+        )
+    at, header = locate([cells for _, _, cells in sample], reading)
+    first, last, names = sample[at]
+    skipped = first - 1 if header is False else last
+    if not reading.named(names) and reading.header is not False:
+        # NumPy writes the header as a comment.
+        comment = top.comments.get(first - 1, "").lstrip("#% ").encode()
+        for _, cells in delimited.Records(comment, name, separator):
+            if len(cells) == len(names) and reading.named(cells):
+                names, header, skipped, first = cells, True, first - 1, first - 1
+                del top.comments[first]
+    below = [cells for _, _, cells in sample[at + 1 :]]
+    quoted = delimited.after(start, first - 1).startswith(b'"')
+    if header and quoted and separator != "," and _row_names(names, below):
+        names = ["", *names]
+
+    body, width = delimited.after(data, skipped), len(names)
+    limits.require_shape(max(body.count(b"\n"), body.count(b"\r")), width, reading.rows, name)
+    if separator != " ":
+        limits.require(body.count(separator.encode()), "cells", name)
+    rest = delimited.Records(body, name, separator, skipped + 1)
+    frame = delimited.regular(body, separator, width, skipped + 1)
+    if frame is None:
+        frame, short = delimited.irregular(rest, name, width, separator, reading.prefix)
+        if short:
+            notes.append(
+                f"{name}, {numbered('line', short)}: fewer than {width} cells. The last columns "
+                "were taken as empty."
+            )
+    if comments := sorted({line for line in top.comments if line < first} | set(rest.comments)):
+        notes.append(f"{name}, {numbered('line', comments)}: skipped as comments.")
+    table = Table(name, frame, names, reading, header=header, separator=separator, notes=notes)
+    table.skipped([(line, cells) for line, _, cells in sample[:at]])
+    return table
+
+
+def _row_names(names: list[str], below: list[list[str]]) -> bool:
+    """Whether R's write.table has put row names before the columns that the header names."""
+    longer = all(len(row) == len(names) + 1 for row in below)
+    return longer and any(row[-1].strip() for row in below)
+
+
+def _detect(start: bytes, name: str, reading: Reading) -> str:
+    """Return the separator that reveals the expected names and gives the most even rows."""
+    scores = {",": (0, 0.0)}
+    for separator in _SEPARATORS:
+        rows = []
+        with contextlib.suppress(InputError):  # the rows before a fault are still evidence
+            for _, cells in islice(delimited.Records(start, name, separator), SAMPLE):
+                rows.append(cells)
+        if (width := usual(map(len, rows))) > 1:
+            names = max(reading.named(row) for row in rows if len(row) > 1)
+            scores[separator] = (names, sum(len(row) == width for row in rows) / len(rows))
+    return max((s for s in _SEPARATORS if s in scores), key=scores.__getitem__)

@@ -1,0 +1,98 @@
+"""Take the unit ids, the clusters and the effects from a table."""
+
+import difflib
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.errors import InputError
+from formulations.typing import Floats
+from satopt.io import ids, limits
+from satopt.io.header import fold
+from satopt.io.messages import counted, option, quote
+from satopt.io.table import Table
+
+
+def default_columns(table: Table, unit: str | None, cluster: str) -> tuple[str | None, str]:
+    """Let the first two columns of a table with no header stand for the default names."""
+    if table.header is not False or len(table.columns) < 2:
+        return unit, cluster
+    first, second = table.columns[:2]
+    if unit == "unit" and cluster != first:
+        unit = first
+    if cluster == "cluster":
+        cluster = second
+    if table.reading.header is None:
+        table.note("there is no header, so by default the first two columns are unit and cluster.")
+    return unit, cluster
+
+
+def read_ids(table: Table, unit: str | None, used: Collection[str], needed: bool) -> pd.Index:
+    """Return the unit ids. ``used`` are the other columns in use; edges make ids ``needed``."""
+    if unit == "unit" and unit not in table:
+        spare = [name for name in table.columns if fold(name) not in map(fold, used)]
+        if near := next((name for name in spare if _may_be_ids(table, name)), None):
+            hint = f" Did you mean {near!r}? To number the rows, set {option('unit', '')}."
+            raise table.no_column(unit, "unit", hint)
+        if needed:
+            raise table.no_column(unit, "unit", " The edges need the units' ids.")
+        unit = "column1" if "column1" in spare and table.cells("column1").is_unique else None
+        table.note(
+            f"there is no column 'unit', so the ids are the row {'names' if unit else 'numbers'}"
+            f"{'' if unit else ', from 1'}. To use a column, set {option('unit')}."
+        )
+    if unit is None or unit == "":
+        return pd.RangeIndex(1, len(table) + 1).astype(str)
+    codes, texts = table.coded(unit, "unit")
+    found = ids.restore(table, texts).astype(str)[codes]
+    table.require_once(codes, found, f" If {unit!r} is not the id, set {option('unit')}.")
+    return found
+
+
+def _may_be_ids(table: Table, name: str) -> bool:
+    if difflib.get_close_matches(fold(name), ["unit", "unit_id"], cutoff=0.75):
+        return True
+    called_id = re.search(r"(?i:(\b|_)(id|unit)(\b|_)|id$)", name)
+    return bool(called_id) and table.cells(name).is_unique
+
+
+def read_clusters(table: Table, cluster: str, similar_ids: str) -> pd.Index:
+    """Return each row's cluster."""
+    codes, labels = table.coded(cluster, "cluster")
+    fix = f"Name the column that groups the units with {option('cluster')}."
+    # Names or a noisy measure repeat now and then, so nearly distinct is as suspect as distinct.
+    if len(labels) > 0.9 * len(table):
+        raise InputError(
+            f"{table.file}: {cluster!r} has {counted(len(labels), 'different value')} in "
+            f"{counted(len(table), 'row')}, so it looks like a unit id, not a cluster. {fix}"
+        )
+    limits.require(len(labels), "clusters", f"The column {cluster!r} of {table.file}", fix)
+    labels = ids.restore(table, labels)
+    return labels.astype(str)[ids.unify(table, codes, labels, "cluster", similar_ids)]
+
+
+def read_effect(table: Table, effect: str | float, keyword: str) -> Floats | float:
+    """Return a column of numbers, or the one number that stands for every unit."""
+    if not isinstance(effect, str):
+        return checks.number(effect, keyword)
+    fix = f", or set {option('fill_baseline', True)} to use the cluster's mean"
+    return table.numbers(effect, keyword, fix=fix if keyword == "baseline" else "")
+
+
+def filled_baseline(table: Table, column: str, clusters: pd.Index) -> Floats:
+    """Return the baseline, with its cluster's mean for each unit that has none."""
+    values = table.numbers(column, "baseline", missing=True)
+    if not len(gaps := np.flatnonzero(np.isnan(values))):
+        return values
+    means = pd.Series(values).groupby(clusters).transform("mean").to_numpy()
+    if len(rows := np.flatnonzero(np.isnan(means))):
+        cause = f"no unit of the cluster {quote(clusters[rows[0]])} has a value of {column!r}"
+        raise table.error(rows, cause, "Fill in at least one, or remove the cluster.")
+    table.note(
+        f"filled {counted(len(gaps), 'missing value')} of {column!r} with the cluster's mean, "
+        f"the first in {table.where(gaps[0])}."
+    )
+    return np.where(np.isnan(values), means, values)

@@ -1,0 +1,53 @@
+"""Write tables that are safe to open in a spreadsheet."""
+
+import csv
+import re
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.errors import InputError
+from satopt._files import atomic_write
+from satopt.io.escaping import escape
+from satopt.io.messages import quote
+from satopt.io.source import File
+
+
+def write_csv(frame: pd.DataFrame, path: File) -> None:
+    """Write a table as UTF-8 CSV in which no cell is a spreadsheet formula.
+
+    Text that starts with ``=``, ``+``, ``-``, ``@``, a blank or an apostrophe gets an apostrophe
+    before it, which satopt's readers remove again. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        An index that has a name is written as the first columns; any other is left out.
+    path : str or path
+        A file that is there already is replaced.
+    """
+    checks.instance(frame, "frame", pd.DataFrame, "a table, such as design.assign(seed)")
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    names = _safe(pd.Series(list(frame.columns), dtype=object))
+    columns = [_safe(column) for _, column in frame.items()]
+    texts = "".join(
+        text for c in (names, *columns) if c.dtype == "category" for text in c.categories
+    )
+    if bad := re.search(".{0,20}[\0\ufeff\ud800-\udfff]", texts):
+        raise InputError(f"The text {quote(bad[0])} ends in a character that CSV cannot hold.")
+    # Before Python 3.13 the csv module does not quote a lone carriage return.
+    quoting = csv.QUOTE_NONNUMERIC if "\r" in texts else csv.QUOTE_MINIMAL
+    with atomic_write(path) as file:
+        pd.DataFrame(dict(enumerate(columns))).to_csv(
+            file, header=list(names), index=False, lineterminator="\n", quoting=quoting
+        )
+
+
+def _safe(column: pd.Series) -> pd.api.extensions.ExtensionArray:
+    """Return numbers as they are, and all else as a categorical of escaped text."""
+    if column.dtype.kind in "biuf" and not column.isin([-np.inf]).any():  # "-inf" is a formula
+        return column.array
+    codes, texts = column.astype(object).map(str, na_action="ignore").factorize()
+    return pd.Categorical.from_codes(codes, pd.Index(map(escape, texts.tolist()), dtype=object))

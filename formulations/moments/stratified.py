@@ -88,7 +88,7 @@ def _over_edges(population: "Population", counts: Ints, w: Floats) -> float:
     parts: list[tuple[Any, Any]] = [(outcome, population.spillover)]
     if population.uncertainty.spillover_sd:
         parts.append((0.0, population.uncertainty.spillover_sd))
-    total = 0.0
+    total: Any = 0.0
     for level, spillover in parts:
         links = measure_links(layout, population.network, w[index] * spillover)
         linear = w[index] * (level + spillover * exposure)

@@ -79,19 +79,15 @@ class Design(Tabular):
     def _parameters(self) -> dict[str, Any]:
         """Return what, besides the layout, rebuilds the design, in the types of JSON."""
 
-    @classmethod
-    def _rebuild(cls, layout: Layout, **parameters: Any) -> "Design":
-        return cls(layout, **parameters)
-
     @abstractmethod
     def count_range(self) -> tuple[Ints, Ints]:
-        """Return the fewest and the most units that the first stage can give each cluster."""
+        """Return bounds on the count that the first stage gives each cluster."""
 
     @abstractmethod
     def list_first_stages(self, most: int) -> Listing | None:
-        """Return every first stage with its chance, or None if that takes over ``most`` rows.
+        """Return every first stage with its chance, or None if finding them takes ``most`` rows.
 
-        A design that is nothing but a list returns it whatever its length. Rows may repeat.
+        A design that is nothing but a list returns it whatever its length.
         """
 
     def _permuted_counts(self) -> Listing | None:
@@ -200,6 +196,13 @@ class Design(Tabular):
         """
         seed = self.saved_seed if seed is None else checks.whole(seed, "seed")
         write_design(path, self.layout, self._record(), seed)
+
+    def _headline(self, name: str) -> str:
+        mean = f"{self.expected_treated:,.1f}".removesuffix(".0")
+        return (
+            f"{name} design: expects to treat {mean} of {self.layout.n_units:,} units "
+            f"in {len(self.labels):,} clusters"
+        )
 
     def _record(self) -> dict[str, Any]:
         return {"kind": self._kind, **self._parameters()}

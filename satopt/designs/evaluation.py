@@ -12,13 +12,14 @@ from formulations.moments.permutation import central_moments, permutation_moment
 from formulations.moments.stratified import crosses_clusters, stratified_moments
 from formulations.population import Population
 from formulations.typing import Floats, Ints
-from satopt.designs.base import Design, Listing, cluster_order
+from satopt.designs.base import BATCH_CELLS, Design, Listing, cluster_order
 from satopt.designs.estimates import Evaluation
 from satopt.designs.estimators import estimator_weights
 
 _SEED = 20_220_318
 _MOST_ROWS = 20_000
-_FEWEST_ROWS = 100
+_FEWEST_ROWS = 50
+_PATIENCE = 10  # how many times longer an exact answer may take than a sampled one
 _WORK = 1_000_000_000  # in the units of evaluation_cost: about a second
 
 
@@ -64,7 +65,8 @@ def evaluate(
         cost = _stratified_cost(population)
 
     rows = affordable_rows(cost)
-    if listing := design.list_first_stages(rows):
+    listing = design.list_first_stages(min(_MOST_ROWS, 5 * BATCH_CELLS // len(order)))
+    if listing and len(listing.counts) <= _PATIENCE * rows:
         return _pooled(*moments(listing.counts[:, order]), listing, estimator)
     parts = [moments(stages.counts[:, order]) for stages in design._stages(rows, _SEED)]
     means, variances = np.concatenate(parts, axis=1)

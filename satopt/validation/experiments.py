@@ -121,8 +121,7 @@ class _Trial:
         if self.estimator == "difference_in_means":
             arms = sums.sum(axis=1) / units.sum(axis=1)
         else:
-            weights = units > 0 if self.weights is None else self.weights[:, None, None]
-            weights = np.broadcast_to(weights, units.shape)
+            weights = (units > 0) * (1.0 if self.weights is None else self.weights[:, None, None])
             arms = (weights * sums / np.maximum(units, 1)).sum(axis=1) / weights.sum(axis=1)
         return arms[:, 1] - arms[:, 0]
 

@@ -1,0 +1,127 @@
+"""The paper's independently sampled design: each cluster draws its own saturation."""
+
+import math
+from functools import reduce
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.display import facts
+from formulations.layout import Layout
+from formulations.population import Population
+from formulations.typing import Floats, Ints, override
+from satopt.designs import randomness
+from satopt.designs.base import Design, Listing, Stages
+from satopt.designs.distributions import atoms_of
+from satopt.designs.randomness import ONE
+from satopt.designs.redrawing import allow_for_redraws, usable
+from satopt.designs.rounding import split
+
+
+class IndependentDesign(Design):
+    """Let each cluster draw its saturation from one distribution, independently of the others.
+
+    Parameters
+    ----------
+    population : Population
+    distribution : scipy.stats distribution
+        Continuous or discrete, on [0, 1]: ``stats.beta(2, 2)``, ``stats.bernoulli(0.5)`` or
+        ``stats.rv_discrete(values=([0.2, 0.8], [0.5, 0.5]))``. A continuous one is replaced by
+        4,096 of its quantiles, so that a saved design does not depend on SciPy.
+    rounding : {"unbiased", "floor"}
+        Each cluster rounds its count up or down at random, on its own and without bias, or rounds
+        it down as in the paper.
+
+    Attributes
+    ----------
+    rounding : str
+
+    Warns
+    -----
+    SatoptWarning
+        If a first stage can leave an arm empty. Such a stage is drawn again.
+    """
+
+    _kind = "independent"
+
+    def __init__(
+        self, population: Population | Layout, distribution: Any, *, rounding: str = "unbiased"
+    ) -> None:
+        super().__init__(population)
+        self.rounding = checks.choice(rounding, "rounding", ("unbiased", "floor"))
+        self._atoms = atoms_of(distribution)
+        running = np.cumsum(self._atoms.chances)
+        self._ends = np.rint(running / running[-1] * ONE).astype(np.int64)
+
+        sizes, which = np.unique(self.layout.sizes, return_inverse=True)
+        rows = []
+        for size in sizes:
+            counts, chances = self._counts_at(size)
+            ends = chances[counts == 0].sum(), chances[counts == size].sum()
+            rows.append((chances @ counts / size, *ends, counts[0], counts[-1]))
+        mean, none, full, fewest, most = np.array(rows)[which].T
+        self._range = fewest.astype(np.int64), most.astype(np.int64)
+        if rounding == "unbiased":
+            mean = np.full(len(mean), self._mean())
+        self._chance, self.notes = allow_for_redraws(mean, none.prod(), full.prod())
+
+    def _mean(self) -> float:
+        return math.fsum(self._atoms.saturations * self._atoms.chances)
+
+    def _counts_at(self, size: Any) -> tuple[Ints, Floats]:
+        """Return the counts that a cluster of this size can draw, and their chances."""
+        whole, fractions = split(self._atoms.saturations, size, self.rounding)
+        up, atom = fractions / ONE, np.diff(self._ends, prepend=0) / ONE
+        counts, same = np.unique(np.concatenate([whole, whole + 1]), return_inverse=True)
+        chances: Any = np.bincount(same, np.concatenate([atom * (1 - up), atom * up]))
+        return counts[chances > 0], chances[chances > 0]
+
+    @property
+    def _words(self) -> int:
+        return 2 * len(self.labels)
+
+    def _draw(self, words: Ints) -> Stages:
+        uniform = randomness.fractions(words).reshape(len(words), 2, -1)
+        picks, offsets = uniform[..., np.argsort(self.layout.text_order)].transpose(1, 0, 2)
+        drawn = self._atoms.saturations[np.searchsorted(self._ends, picks, side="right")]
+        whole, fractions = split(drawn, self.layout.sizes, self.rounding)
+        return Stages(whole + (offsets < fractions), drawn)
+
+    def _probabilities(self) -> Floats:
+        return self._chance
+
+    def _parameters(self) -> dict[str, Any]:
+        atoms = {name: values.tolist() for name, values in self._atoms._asdict().items()}
+        return {**atoms, "rounding": self.rounding}
+
+    @override
+    def count_range(self) -> tuple[Ints, Ints]:
+        return self._range
+
+    @override
+    def list_first_stages(self, most: int) -> Listing | None:
+        options, rows = [], 1
+        for size in self.layout.sizes:
+            options.append(self._counts_at(size))
+            if (rows := rows * len(options[-1][0])) > most:
+                return None
+        counts, chances = zip(*options, strict=True)
+        return usable(np.array(list(product(*counts))), reduce(np.kron, chances), self.layout)
+
+    def _title(self) -> str:
+        return self._headline("Independent")
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        saturations, chances = self._atoms
+        return facts(
+            {
+                "mean saturation": self._mean(),
+                "standard deviation": math.sqrt(chances @ (saturations - self._mean()) ** 2),
+                "lowest": saturations[0],
+                "highest": saturations[-1],
+            }
+        )

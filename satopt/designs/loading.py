@@ -1,0 +1,48 @@
+"""Reading a saved design of any kind."""
+
+import os
+from typing import Any
+
+from formulations import checks
+from formulations.layout import Layout
+from satopt.designs.balanced import BalancedDesign
+from satopt.designs.base import Design
+from satopt.designs.deterministic import DeterministicDesign
+from satopt.designs.distributions import Atoms
+from satopt.designs.independent import IndependentDesign
+from satopt.designs.randomized import RandomizedDesign
+from satopt.designs.storage import damaged, layout_from, read_content
+
+
+def load_design(path: str | os.PathLike[str]) -> Design:
+    """Read a design that ``design.save`` wrote. With the same seed it draws the same assignment.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, edited, or from a newer version of satopt.
+    """
+    content = read_content(path)
+    try:
+        design = _rebuild(layout_from(content), **content["design"])
+        if content["seed"] is not None:
+            design.saved_seed = checks.whole(content["seed"], "seed")
+    except KeyError as error:
+        raise damaged(path, f"it has no field {error}") from None
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise damaged(path, f"it does not describe a design ({error})") from None
+    return design
+
+
+def _rebuild(layout: Layout, kind: str, **parameters: Any) -> Design:
+    match kind:
+        case DeterministicDesign._kind:
+            return DeterministicDesign(layout, **parameters)
+        case RandomizedDesign._kind:
+            return RandomizedDesign(layout, **parameters)
+        case IndependentDesign._kind:
+            atoms = Atoms(parameters.pop("saturations"), parameters.pop("chances"))
+            return IndependentDesign(layout, atoms, **parameters)
+        case BalancedDesign._kind:
+            return BalancedDesign(_rebuild(layout, **parameters.pop("base")), **parameters)
+    raise ValueError(f"its kind is {kind!r}")

@@ -1,0 +1,179 @@
+"""The paper's permutation design: fixed saturations, dealt to the clusters in random order."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.errors import InputError
+from formulations.layout import Layout
+from formulations.population import Population
+from formulations.typing import Floats, Ints, override
+from satopt.designs import randomness
+from satopt.designs.base import BATCH_CELLS, Design, Listing, Stages
+from satopt.designs.redrawing import allow_for_redraws, usable
+from satopt.designs.rounding import all_roundings, arrangements, round_up, roundings, slack, split
+
+
+class RandomizedDesign(Design):
+    """Deal a fixed list of saturations to the clusters in random order.
+
+    Parameters
+    ----------
+    population : Population
+    saturations : array-like
+        As many numbers from 0 to 1 as there are clusters. Their order does not matter.
+    rounding : {"unbiased", "floor", "clusters"}
+        How a saturation becomes a count. ``"unbiased"`` rounds up or down at random, so that
+        every unit's probability is the mean saturation and the total is within one unit of
+        Σ π_j N_j. ``"floor"`` rounds down, as the paper does. ``"clusters"`` rounds each
+        saturation to 0 or 1, without bias, so that clusters stay whole.
+
+    Attributes
+    ----------
+    rounding : str
+
+    Warns
+    -----
+    SatoptWarning
+        If a first stage can leave an arm empty. Such a stage is drawn again.
+    """
+
+    _kind = "randomized"
+
+    def __init__(
+        self, population: Population | Layout, saturations: Any, *, rounding: str = "unbiased"
+    ) -> None:
+        super().__init__(population)
+        self.rounding = checks.choice(rounding, "rounding", ("unbiased", "floor", "clusters"))
+        self._levels = _sorted_saturations(saturations, len(self.labels))
+        sizes = self.layout.sizes
+        # Rounding counts blocks: single units, or whole clusters.
+        self._blocks = np.ones_like(sizes) if rounding == "clusters" else sizes
+        chances = self._floor_chances() if rounding == "floor" else self._unbiased_chances()
+        self._chance, self.notes = allow_for_redraws(*chances)
+
+    @property
+    def saturations(self) -> Floats:
+        """The saturations that are dealt, in ascending order."""
+        return self._levels
+
+    def _units(self, blocks: Ints) -> Ints:
+        return blocks * self.layout.sizes if self.rounding == "clusters" else blocks
+
+    @property
+    def _words(self) -> int:
+        return 2 * len(self.labels) + 1
+
+    def _draw(self, words: Ints) -> Stages:
+        m, by_text = len(self.labels), self.layout.text_order
+        dealt = self._levels[randomness.shuffles(words[:, :m])[:, np.argsort(by_text)]]
+        blocks, fractions = split(dealt, self._blocks, self.rounding)
+        if fractions.any():
+            order = np.arange(len(words))[:, None], by_text[randomness.shuffles(words[:, m:-1])]
+            offsets = randomness.fractions(words[:, -1:])
+            blocks[order] += round_up(fractions[order], offsets, slack(self._blocks))
+        return Stages(self._units(blocks), 1.0 * blocks if self.rounding == "clusters" else dealt)
+
+    def _unbiased_chances(self) -> tuple[Floats, float, float]:
+        levels, m = self._levels, len(self._levels)
+        mean = levels[0] if levels[0] == levels[-1] else math.fsum(levels) / m
+        nobody, everybody = (_chance_of_none(s, self._blocks) for s in (levels, 1 - levels[::-1]))
+        return np.full(m, mean), nobody, everybody
+
+    def _floor_chances(self) -> tuple[Floats, float, float]:
+        sizes, which = np.unique(self.layout.sizes, return_inverse=True)
+        mean, none, full = np.empty((3, len(sizes)))
+        for at, size in enumerate(sizes):
+            counts = split(self._levels, size)[0]
+            mean[at], none[at] = counts.mean() / size, (counts == 0).sum()
+            full[at] = (counts == size).sum()
+        return mean[which], _chance_that_all_fit(none[which]), _chance_that_all_fit(full[which])
+
+    def _probabilities(self) -> Floats:
+        return self._chance
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"saturations": self._levels.tolist(), "rounding": self.rounding}
+
+    @override
+    def count_range(self) -> tuple[Ints, Ints]:
+        (low, high), fractions = split(self._levels[[0, -1], None], self._blocks, self.rounding)
+        return self._units(low), self._units(high + (fractions[1] > 0))
+
+    @override
+    def list_first_stages(self, most: int) -> Listing | None:
+        if (dealt := arrangements(self._levels, most)) is None:
+            return None
+        rounded = all_roundings(
+            *split(dealt, self._blocks, self.rounding), slack(self._blocks), most
+        )
+        return rounded and usable(self._units(rounded[0]), rounded[1], self.layout)
+
+    def _permuted_counts(self) -> Listing | None:
+        whole, fractions = split(self._levels, self._blocks, self.rounding)
+        if not (inexact := fractions > 0).any():
+            return Listing(self._units(whole)[None], np.ones(1))
+        orders = arrangements(self._levels[inexact], BATCH_CELLS // len(whole) // inexact.sum())
+        if orders is None:
+            return None
+        floors, fractions = split(orders, self._blocks[0])
+        extra, chances = roundings(fractions, slack(self._blocks), totals_only=len(orders) == 1)
+        blocks = np.tile(whole, (chances.size, 1))
+        blocks[:, inexact] = (floors[:, None] + extra).reshape(chances.size, -1)
+        return usable(np.sort(self._units(blocks), axis=1), chances.ravel(), self.layout)
+
+    def _title(self) -> str:
+        name = "Stratified" if self._levels[0] == self._levels[-1] else "Randomized"
+        if self.rounding == "clusters" or np.isin(self._levels, (0, 1)).all():
+            name = "Clustered"
+        return self._headline(name)
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        levels, repeats = np.unique(self._levels, return_counts=True)
+        rows = pd.RangeIndex(1, len(levels) + 1, name="level")
+        return pd.DataFrame({"saturation": levels, "clusters": repeats}, rows)
+
+
+def _sorted_saturations(values: Any, clusters: int) -> Floats:
+    if isinstance(values, Mapping):
+        raise InputError(
+            "saturations is a mapping, but a randomized design does not tie a saturation to a "
+            "cluster. Give a list, or use DeterministicDesign."
+        )
+    given = checks.finite(values, "saturations")
+    if given.shape != (clusters,):
+        raise InputError(
+            f"saturations has shape {given.shape} but there are {clusters:,} clusters. "
+            "Give a flat list with one saturation for each."
+        )
+    if (outside := np.abs(given - 0.5) > 0.5 + 1e-12).any():
+        raise InputError(
+            f"saturations holds {checks.listing(given[outside])}. Give shares from 0 to 1."
+        )
+    return checks.frozen(np.sort(np.clip(given, 0, 1)) + 0.0)
+
+
+def _chance_that_all_fit(choices: Floats) -> float:
+    """Return the chance that each cluster is dealt one of its choices, which are nested sets."""
+    taken = np.arange(len(choices))
+    return float(np.prod(np.maximum(np.sort(choices) - taken, 0) / (len(choices) - taken)))
+
+
+def _chance_of_none(levels: Floats, sizes: Ints) -> float:
+    """Return the chance that unbiased rounding treats nobody: the mean of (1 − Σ π N)₊."""
+    sizes, nearly_one = np.sort(sizes), 1 - slack(sizes) / randomness.ONE
+    if levels @ sizes[::-1] >= nearly_one:
+        return 0.0
+    if levels @ sizes <= 1:
+        return float(1 - levels.mean() * sizes.sum())
+    if (dealt := arrangements(levels, 10 * BATCH_CELLS // len(sizes))) is None:
+        raise InputError(
+            "The saturations can leave less than one unit in an arm, in too many ways to find "
+            "each unit's probability. Use saturations further from 0 and 1, or rounding='floor'."
+        )
+    return float(np.maximum(1 - dealt @ sizes, 0).mean())

@@ -1,0 +1,78 @@
+"""The randomized designs that others are compared with."""
+
+import math
+import numbers
+
+import numpy as np
+
+from formulations import checks
+from formulations.population import Population
+from satopt.designs.base import checked
+from satopt.designs.randomized import RandomizedDesign
+from satopt.designs.randomness import ONE
+from satopt.designs.rounding import split
+
+
+def stratified(population: Population, treated: float | int = 0.5) -> RandomizedDesign:
+    """Return the design that treats the same share of every cluster.
+
+    The total is exact and all units have the same probability, whatever the clusters' sizes.
+
+    Parameters
+    ----------
+    population : Population
+    treated : float or int
+        A share, which is rounded to whole units, or a count.
+    """
+    units = checked(population).n_units
+    share = checks.treated_count(treated, units) / units
+    return RandomizedDesign(population, np.full(len(population.labels), share))
+
+
+def clustered(population: Population, treated: float | int = 0.5) -> RandomizedDesign:
+    """Return the design that treats whole clusters, drawn at random.
+
+    If the share is not a whole number of clusters, that number is rounded up or down at random,
+    which keeps every unit's probability at the share. With unequal sizes the total varies.
+
+    Parameters
+    ----------
+    population : Population
+    treated : float or int
+        A share of the units, or their expected number.
+    """
+    units, clusters = checked(population).n_units, len(population.labels)
+    count = checks.treated_count(treated, units)
+    share = count / units if isinstance(treated, numbers.Integral) else float(treated)
+    (whole,), (fraction,) = split(np.array([share]), np.array([clusters]))
+    saturations = np.clip(whole + fraction / ONE - np.arange(clusters), 0, 1)
+    return RandomizedDesign(population, saturations, rounding="clusters")
+
+
+def symmetric_beta(
+    population: Population, shape: float, *, rounding: str = "unbiased"
+) -> RandomizedDesign:
+    """Return the paper's design whose saturations are the quantiles j / (M + 1) of a Beta.
+
+    Parameters
+    ----------
+    population : Population
+    shape : float
+        Both parameters of the Beta distribution. At 0 half the clusters are treated whole (an odd
+        one out is split), at 1 the saturations are evenly spaced, and at infinity all are one half.
+    rounding : str
+        As in `RandomizedDesign`.
+    """
+    from scipy.special import betaincinv
+
+    clusters = len(checked(population).labels)
+    levels = np.arange(1, clusters // 2 + 1) / (clusters + 1)
+    if isinstance(shape, float) and shape == math.inf:
+        lower = np.full_like(levels, 0.5)
+    elif checks.number(shape, "shape", low=0) < 1e-100:  # SciPy fails at the very smallest shapes.
+        lower = np.zeros_like(levels)
+    else:
+        lower = betaincinv(shape, shape, levels)
+    # Mirroring makes the mean one half to the last digit, so that the total can be exact.
+    saturations = np.concatenate([lower, [0.5] * (clusters % 2), 1 - lower])
+    return RandomizedDesign(population, saturations, rounding=rounding)

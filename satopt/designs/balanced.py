@@ -140,7 +140,8 @@ def balance(
         )
     keep = checks.number(keep, "keep", _FEWEST_KEPT / _LARGEST_POOL, 1)
     if pool is None:
-        pool = max(affordable_rows(evaluation_cost(population)), math.ceil(_FEWEST_KEPT / keep))
+        affordable = affordable_rows(evaluation_cost(population), design)
+        pool = max(affordable, math.ceil(_FEWEST_KEPT / keep))
     if (wanted := round(keep * _pool_size(pool))) < 2:
         raise InputError(
             f"keep={keep:g} of pool={pool:,} candidates leaves {wanted} to draw from. "

@@ -20,7 +20,8 @@ _SEED = 20_220_318
 _MOST_ROWS = 20_000
 _FEWEST_ROWS = 50
 _PATIENCE = 10  # how many times longer an exact answer may take than a sampled one
-_WORK = 1_000_000_000  # in the units of evaluation_cost: about a second
+_WORK = 1_000_000_000  # in the units of evaluation_cost: a second or two
+_DRAW_COST = 80  # for each cluster
 
 
 def evaluate(
@@ -64,7 +65,7 @@ def evaluate(
         moments = partial(stratified_moments, population, weights=shares)
         cost = _stratified_cost(population)
 
-    rows = affordable_rows(cost)
+    rows = affordable_rows(cost, design)
     listing = design.list_first_stages(min(_MOST_ROWS, 5 * BATCH_CELLS // len(order)))
     if listing and len(listing.counts) <= _PATIENCE * rows:
         return _pooled(*moments(listing.counts[:, order]), listing, estimator)
@@ -74,9 +75,9 @@ def evaluate(
     return Evaluation._of_sample(means, variances, estimator=estimator, method=method)
 
 
-def affordable_rows(cost: int) -> int:
-    """Return how many first stages to evaluate, when each takes ``cost`` operations."""
-    return min(_MOST_ROWS, max(_FEWEST_ROWS, _WORK // cost))
+def affordable_rows(cost: int, design: Design) -> int:
+    """Return how many first stages to draw, when each takes ``cost`` operations to evaluate."""
+    return min(_MOST_ROWS, max(_FEWEST_ROWS, _WORK // (cost + _DRAW_COST * len(design.labels))))
 
 
 def _stratified_cost(population: Population) -> int:

@@ -29,7 +29,7 @@ def load_design(path: str | os.PathLike[str]) -> Design:
             design.saved_seed = checks.whole(content["seed"], "seed")
     except KeyError as error:
         raise damaged(path, f"it has no field {error}") from None
-    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+    except (TypeError, ValueError, IndexError, OverflowError, RecursionError) as error:
         raise damaged(path, f"it does not describe a design ({error})") from None
     return design
 

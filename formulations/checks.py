@@ -1,15 +1,17 @@
 """Checks on arguments, with errors that name the value and the fix."""
 
+import copy
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from formulations.errors import InputError
-from formulations.typing import Floats
+from formulations.typing import Floats, Sparse
 
 _T = TypeVar("_T")
 
@@ -117,3 +119,41 @@ def treated_count(treated: Any, units: int) -> int:
             f"needs both arms. Treat from 1 to {units - 1:,} units."
         )
     return count
+
+
+def is_scalar(*values: Any) -> bool:
+    """Return whether each value is one number, and so tells no cluster from another."""
+    return all(isinstance(value, numbers.Real) for value in values)
+
+
+def each(values: Any, name: str, low: float = -math.inf, high: float = math.inf) -> Floats:
+    """Check a number, or every number in a mapping or a sequence, and return them."""
+    if hasattr(values, "items"):
+        named = [(value, f"{name} for {plain(label)!r}") for label, value in values.items()]
+    elif isinstance(values, Iterable) and not isinstance(values, str):
+        named = [(value, name) for value in values]
+    else:
+        named = [(values, name)]
+    return np.array([number(value, where, low, high) for value, where in named])
+
+
+def matrix(values: Any, name: str) -> Sparse:
+    """Return a finite sparse matrix from a dense or sparse one, or from one row."""
+    if not sparse.issparse(values):
+        values = floats(list(values.values()) if isinstance(values, Mapping) else values, name)
+    if values.ndim not in (1, 2):
+        raise InputError(f"{name} has shape {values.shape}. Give a matrix.")
+    result = sparse.csr_array(values.reshape(1, -1) if values.ndim == 1 else values, dtype=float)
+    finite(result.data, name, noun="the nonzero entry")
+    return result
+
+
+def snapshot(owner: Any, *names: str) -> None:
+    """Copy a frozen object's arguments, so that later changes to the originals do not reach it."""
+    for name in names:
+        value = getattr(owner, name)
+        if isinstance(value, Mapping):
+            value = dict(value)
+        elif isinstance(value, Iterator):
+            value = list(value)
+        object.__setattr__(owner, name, copy.deepcopy(value))

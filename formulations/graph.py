@@ -108,7 +108,7 @@ def _from_table(table: pd.DataFrame, units: pd.Index, directed: bool) -> tuple[S
             "source and target, and its weights, if any, weight."
         )
     source, target = (_locate(table[end], units) for end in (ends if len(ends) == 2 else others))
-    weights = np.ones(len(table))
+    weights: Floats = np.ones(len(table))
     if "weight" in names:
         weights = checks.finite(table[names["weight"]], "weight", table.index, "the edge in row")
     if not directed:

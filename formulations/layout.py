@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from formulations import checks
 from formulations.errors import InputError
-from formulations.typing import Floats, Ints
+from formulations.typing import Floats, Ints, Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ class Layout:
 
     def sums(self, values: Floats) -> Floats:
         """Add up a per-unit vector in each cluster."""
-        return np.bincount(self.index, weights=values, minlength=len(self.sizes))
+        return np.asarray(np.bincount(self.index, values, len(self.sizes)), dtype=float)
 
     def deviations(self, values: Floats) -> Floats:
         """Subtract each cluster's mean from a per-unit vector."""
@@ -173,6 +174,19 @@ class Layout:
                     "clusters. Give one per cluster, best as a mapping by label."
                 )
         return checks.finite(array, name, self.labels, "cluster")
+
+    def by_cluster(self, values: Any, name: str) -> Sparse:
+        """Return a matrix with one column per cluster. Labelled columns are matched by label."""
+        matrix, width = checks.matrix(values, name), len(self.labels)
+        if isinstance(values, Mapping | pd.Series | pd.DataFrame):
+            where = self.positions(list(values.keys()), name)
+            return matrix @ sparse.eye_array(width, format="csr")[where]
+        if matrix.shape[1] != width:
+            raise InputError(
+                f"{name} has {matrix.shape[1]:,} columns but there are {width:,} clusters. Give "
+                "one per cluster, in the order of population.labels."
+            )
+        return matrix
 
     def match(self, other: "Layout") -> Ints:
         """Return where each of these clusters stands in ``other``, which must be the same people.

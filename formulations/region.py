@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,19 +59,48 @@ class Rows:
 
 
 class Curve(ABC):
-    """Nonlinear limits, known through a user's function."""
+    """Nonlinear limits, known through a user's function.
+
+    Attributes
+    ----------
+    cost : int
+        The rough number of operations in one call.
+    is_convex : bool
+    """
+
+    cost: int
+    is_convex = False
 
     @abstractmethod
     def slack(self, saturations: Floats) -> Floats:
         """Return values that are all at least 0 where the limits hold."""
 
-    def expressions(self, saturations: Expression) -> list[Expression] | None:
-        """Return the limits as cvxpy constraints, or None if they are not known to be convex."""
-        return None
+    def expressions(self, saturations: Expression) -> list[Expression]:
+        """Return the limits as cvxpy constraints, if they are convex."""
+        raise TypeError("these limits are not known to be convex")
 
     def excess(self, saturations: Floats) -> float:
         """Return the total amount by which the limits are broken; 0 where they hold."""
         return float(np.maximum(-self.slack(saturations) - CURVE_TOLERANCE, 0).sum())
+
+
+@dataclass(frozen=True)
+class SharedLimits:
+    """Limits on a saturation that hold whichever cluster draws it.
+
+    Attributes
+    ----------
+    lower, upper : float
+    levels : tuple of float, optional
+        The only saturations allowed.
+    most_treated : float
+        The most units that may be treated in all.
+    """
+
+    lower: float = 0.0
+    upper: float = 1.0
+    levels: tuple[float, ...] | None = None
+    most_treated: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +117,8 @@ class Restriction:
         For some clusters, by position, the only counts allowed, sorted.
     rows : Rows, optional
     curve : Curve, optional
+    shared : SharedLimits, optional
+        The same limits for a randomized design; None if they tell clusters apart.
     uses_total : bool
         Whether the limits themselves change with the number of units treated.
     notes : tuple of str
@@ -100,6 +131,7 @@ class Restriction:
     allowed: Mapping[int, Ints] = field(default_factory=dict)
     rows: Rows | None = None
     curve: Curve | None = None
+    shared: SharedLimits | None = None
     uses_total: bool = False
     notes: tuple[str, ...] = ()
 
@@ -146,9 +178,20 @@ class Region:
         """Whether a range for each cluster and the total are the only limits."""
         return not (self.allowed or len(self.rows) or self.curves)
 
+    @property
+    def middle(self) -> Floats:
+        """The saturations with the right total that fill the same share of each range."""
+        room = self.upper - self.lower
+        fill = (self.total - self.lower.sum()) / max(room.sum(), 1)
+        return (self.lower + fill * room) / self.sizes
+
     def narrowed(self, restriction: Restriction) -> "Region":
         """Return the region with one more restriction."""
         return Region(self.setting, (*self.restrictions, restriction))
+
+    def without_curves(self) -> "Region":
+        """Return the region with only its linear limits and its levels."""
+        return Region(self.setting, tuple(replace(r, curve=None) for r in self.restrictions))
 
     def choices(self, j: int) -> Ints:
         """Return every count that cluster ``j`` may take on its own."""

@@ -1,5 +1,6 @@
 """What every objective over per-cluster saturations can do."""
 
+import math
 from abc import ABC, abstractmethod
 from enum import Enum
 from typing import TYPE_CHECKING
@@ -35,6 +36,16 @@ class Form(ABC):
     """A function of the saturations, with what is known of its structure."""
 
     @property
+    def floor(self) -> float:
+        """A value that it is known never to go below at whole counts."""
+        return -math.inf
+
+    @property
+    def calls_user(self) -> bool:
+        """Whether each value runs a user's function, which may take any time."""
+        return False
+
+    @property
     @abstractmethod
     def kind(self) -> str:
         """The structure in a few words, such as "a quadratic"."""
@@ -60,10 +71,10 @@ class Form(ABC):
         """Return the shape on ``region``."""
         return Curvature.UNKNOWN
 
-    def expression(self, saturations: Expression, region: Region) -> Expression:
-        """Return a convex cvxpy expression that equals the objective on ``region``."""
+    def expression(self, saturations: Expression, region: Region, scale: float) -> Expression:
+        """Return a convex cvxpy expression that is ``scale`` times the objective on ``region``."""
         raise TypeError(f"{self.kind} has no convex expression")
 
-    def minorant(self, saturations: Floats) -> "Quartic | None":
+    def minorant(self, saturations: Floats, centre: float) -> "Quartic | None":
         """Return a quartic that is nowhere above the objective and touches it at this point."""
         return None

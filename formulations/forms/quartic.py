@@ -33,8 +33,8 @@ class Quartic(Form):
     squares : tuple
         Pairs of a positive weight and a `Bias` to square.
     coupling : Coupling or None
-    floor : float
-        A value that it is known never to go below at whole counts.
+    least : float
+        The `floor`.
     """
 
     centre: float
@@ -43,7 +43,7 @@ class Quartic(Form):
     pairs: Sparse
     squares: tuple[tuple[float, Bias], ...] = ()
     coupling: Coupling | None = None
-    floor: float = -np.inf
+    least: float = -np.inf
 
     @classmethod
     def of(cls, centre: float, separable: Floats, **terms: Any) -> "Quartic":
@@ -61,7 +61,7 @@ class Quartic(Form):
             self.pairs + other.pairs,
             merged(self.squares + other.squares),
             mine + theirs if mine and theirs else mine or theirs,
-            self.floor + other.floor,
+            self.least + other.least,
         )
 
     def __mul__(self, k: float) -> "Quartic":
@@ -72,8 +72,20 @@ class Quartic(Form):
             pairs=k * self.pairs,
             squares=tuple((k * weight, bias) for weight, bias in self.squares),
             coupling=self.coupling * k if self.coupling else None,
-            floor=k * self.floor,
+            least=k * self.least,
         )
+
+    @classmethod
+    def tangent(cls, form: Form, saturations: Floats, centre: float) -> "Quartic":
+        """Return the plane that touches ``form`` at this point."""
+        slope = form.gradient(saturations)
+        level = form.value(saturations) - slope @ (saturations - centre)
+        return cls.of(centre, np.stack([np.full(len(slope), level / len(slope)), slope], axis=1))
+
+    @property
+    @override
+    def floor(self) -> float:
+        return self.least
 
     @property
     def has_quadratic_polynomial(self) -> bool:
@@ -155,13 +167,14 @@ class Quartic(Form):
         return shape
 
     @override
-    def expression(self, saturations: Expression, region: Region) -> Expression:
+    def expression(self, saturations: Expression, region: Region, scale: float) -> Expression:
+        return (self * scale)._expression(saturations, region)
+
+    def _expression(self, saturations: Expression, region: Region) -> Expression:
         import cvxpy as cp
 
         # Expanding about a point with the right total lets the curvature ignore other totals.
-        room = region.upper - region.lower
-        fill = (region.total - region.lower.sum()) / max(room.sum(), 1)
-        anchor = (region.lower + fill * room) / region.sizes
+        anchor = region.middle
         quadratic = replace(self, reciprocal=np.zeros_like(self.reciprocal))
         step = saturations - anchor
         total = quadratic.value(anchor) + quadratic.gradient(anchor) @ step
@@ -174,5 +187,5 @@ class Quartic(Form):
         return total
 
     @override
-    def minorant(self, saturations: Floats) -> "Quartic":
+    def minorant(self, saturations: Floats, centre: float) -> "Quartic":
         return self

@@ -33,7 +33,7 @@ def bias_form(setting: Setting, exact: bool = True) -> Bias:
 def squared(setting: Setting, bias: Bias) -> Quartic:
     """Return the square of a bias."""
     nothing = np.zeros((len(setting.sizes), 1))
-    return Quartic.of(setting.share, nothing, squares=((1.0, bias),), floor=0.0)
+    return Quartic.of(setting.share, nothing, squares=((1.0, bias),), least=0.0)
 
 
 def variance_form(setting: Setting, exact: bool = True) -> Quartic:
@@ -42,7 +42,7 @@ def variance_form(setting: Setting, exact: bool = True) -> Quartic:
     shocks = np.zeros((len(sizes), 3))
     shocks[:, 0] = doubt.unit_sd**2 * setting.kappa / len(sizes)
     shocks[:, 2] = (doubt.cluster_sd * setting.kappa * sizes) ** 2
-    total = Quartic.of(setting.share, shocks, floor=0.0)
+    total = Quartic.of(setting.share, shocks, least=0.0)
     for source in setting.population.sources:
         total += _variance(setting, source, exact)
     for shock in setting.population.sources[1:]:
@@ -101,5 +101,5 @@ def _variance(setting: Setting, source: Source, exact: bool) -> Quartic:
         )
         interaction = scale**2 * between.interaction if exact else empty
         coupling = Coupling(first, second, interaction, ((scale**2, between),), own)
-    form = Quartic.of(mu, multiply(v, own + pairs), coupling=coupling, floor=0.0)
+    form = Quartic.of(mu, multiply(v, own + pairs), coupling=coupling, least=0.0)
     return form * setting.kappa**2

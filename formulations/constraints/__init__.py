@@ -1,0 +1,1 @@
+"""The constraints. Each turns itself into a `Restriction`, which all solvers understand."""

@@ -1,0 +1,130 @@
+"""Linear limits that tie clusters together."""
+
+from collections.abc import Sized
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from formulations import checks
+from formulations.constraints.base import Constraint
+from formulations.errors import InputError
+from formulations.moments.statistics import centred
+from formulations.region import Restriction, Rows, SharedLimits
+from formulations.setting import Setting
+from formulations.typing import Floats, override
+
+
+@dataclass(frozen=True, eq=False)
+class Budget(Constraint):
+    """Limit the total cost of the treated units.
+
+    Parameters
+    ----------
+    cost : float or mapping
+        The cost of treating one unit: one number, or one for every cluster label.
+    limit : float
+    """
+
+    cost: Any
+    limit: float
+
+    def __post_init__(self) -> None:
+        checks.snapshot(self, "cost")
+        checks.each(self.cost, "Budget's cost", low=0)
+        checks.number(self.limit, "Budget's limit", low=0)
+
+    @override
+    def restrict(self, setting: Setting) -> Restriction:
+        cost = setting.population.layout.per_cluster(self.cost, "Budget's cost")
+        shared = None
+        if checks.is_scalar(self.cost):
+            shared = SharedLimits(most_treated=self.limit / self.cost if self.cost else np.inf)
+        rows = _one_row(cost * setting.sizes, -np.inf, self.limit)
+        return Restriction("Budget", rows=rows, shared=shared)
+
+
+@dataclass(frozen=True, eq=False)
+class Balance(Constraint):
+    """Limit the expected difference between the arms' means of a covariate.
+
+    Parameters
+    ----------
+    covariate : array-like or mapping
+        One value per unit (a Series is matched by id), or a mapping from every cluster label to
+        the cluster's mean.
+    tolerance : float
+        The largest difference either way, in the covariate's units.
+    """
+
+    covariate: Any
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        checks.snapshot(self, "covariate")
+        checks.number(self.tolerance, "Balance's tolerance", low=0)
+
+    @override
+    def restrict(self, setting: Setting) -> Restriction:
+        layout, name = setting.population.layout, "Balance's covariate"
+        given = len(self.covariate) if isinstance(self.covariate, Sized) else None
+        if given != len(layout.sizes) or given == layout.n_units:
+            sums = layout.sums(centred(layout.per_unit(self.covariate, name)))
+        else:
+            means = centred(layout.per_cluster(self.covariate, name))
+            sums = layout.sizes * (means - np.average(means, weights=layout.sizes))
+        # The sums add up to 0, so κ Σ (π_j − μ) sums_j needs no constant.
+        rows = _one_row(setting.kappa * sums, -self.tolerance, self.tolerance)
+        return Restriction("Balance", rows=rows, uses_total=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Constraint):
+    """Require ``lower <= A @ pi <= upper`` of the saturations ``pi``.
+
+    Parameters
+    ----------
+    A : array-like, sparse matrix, DataFrame or mapping
+        One row, or several, in the order of ``population.labels``. A mapping, a Series or a
+        DataFrame's columns are matched by label, and clusters left out get 0.
+    lower, upper : float or array-like, optional
+        One limit, or one per row. Give at least one of the two.
+    """
+
+    A: Any
+    lower: Any = None
+    upper: Any = None
+
+    def __post_init__(self) -> None:
+        checks.snapshot(self, "A", "lower", "upper")
+        if self.lower is None and self.upper is None:
+            raise InputError("Linear has neither lower nor upper, so it limits nothing. Give one.")
+        low, high = self._limits()
+        if len(crossed := np.flatnonzero(low > high)):
+            at = crossed[0]
+            raise InputError(
+                f"Row {at} of Linear has lower {low[at]:g} above upper {high[at]:g}. Swap them."
+            )
+
+    def _limits(self) -> list[Floats]:
+        rows, limits = checks.matrix(self.A, "Linear's A").shape[0], []
+        for side, absent in (("lower", -np.inf), ("upper", np.inf)):
+            given = getattr(self, side)
+            values = checks.floats(absent if given is None else given, f"Linear's {side}").ravel()
+            if len(values) not in (1, rows) or not (np.isfinite(values) | (values == absent)).all():
+                raise InputError(
+                    f"Linear's {side} is {checks.listing(values)}. Give one number, or one for "
+                    f"each of A's {rows:,} rows; {absent} means no limit."
+                )
+            limits.append(np.broadcast_to(values, rows))
+        return limits
+
+    @override
+    def restrict(self, setting: Setting) -> Restriction:
+        matrix = setting.population.layout.by_cluster(self.A, "Linear's A")
+        return Restriction("Linear", rows=Rows(matrix, *self._limits()))
+
+
+def _one_row(row: Floats, low: float, high: float) -> Rows:
+    return Rows(sparse.csr_array(row[None]), np.array([low], float), np.array([high], float))

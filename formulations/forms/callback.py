@@ -1,0 +1,155 @@
+"""Objectives that are known only through a user's function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from formulations import callbacks
+from formulations.errors import InputError
+from formulations.forms.base import Curvature, Form
+from formulations.forms.quartic import Quartic
+from formulations.region import Region
+from formulations.typing import Expression, Floats, override
+
+_STEP = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class _Callback(Form):
+    name: str
+    function: Callable[..., Any]
+
+    @property
+    @override
+    def calls_user(self) -> bool:
+        return True
+
+    def _differences(self, saturations: Floats) -> Floats:
+        level, slopes = self.value(saturations), np.zeros(len(saturations))
+        for j, start in enumerate(saturations):
+            moved = saturations.copy()
+            # Step inwards: the function need not be defined outside [0, 1].
+            moved[j] += _STEP if start < 0.5 else -_STEP
+            slopes[j] = (self.value(moved) - level) / (moved[j] - start)
+        return slopes
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothForm(_Callback):
+    """A NumPy function, with its gradient if the user gave one."""
+
+    slope: Callable[..., Any] | None
+
+    @property
+    @override
+    def kind(self) -> str:
+        return "a smooth function"
+
+    @property
+    @override
+    def cost(self) -> int:
+        return callbacks.NUMPY_CALL_COST
+
+    @override
+    def values(self, saturations: Floats) -> Floats:
+        return np.array(
+            [callbacks.call_numpy(self.function, row, self.name, 1)[0] for row in saturations]
+        )
+
+    @override
+    def gradient(self, saturations: Floats) -> Floats:
+        if self.slope is None:
+            return self._differences(saturations)
+        owner = f"The gradient of {self.name}"
+        return callbacks.call_numpy(self.slope, saturations, owner, len(saturations))
+
+
+@dataclass(frozen=True, eq=False)
+class ConvexForm(_Callback):
+    """A convex cvxpy expression. Outside its domain its value is infinite."""
+
+    width: int
+
+    def __post_init__(self) -> None:
+        self._built  # noqa: B018 - a bad expression should fail when the problem is made
+
+    @cached_property
+    def _built(self) -> tuple[Expression, Expression, list[Expression]]:
+        import cvxpy as cp
+
+        variable = cp.Variable(self.width, name="pi", nonneg=True)
+        expression = self._apply(variable)
+        return variable, expression, expression.domain
+
+    def _apply(self, variable: Expression) -> Expression:
+        import cvxpy as cp
+
+        built = callbacks.call_cvxpy(self.function, variable, self.name, "Smooth")
+        if not isinstance(built, cp.Expression) or built.size != 1:
+            got = f"shape {built.shape}" if hasattr(built, "shape") else repr(built)[:60]
+            raise InputError(
+                f"{self.name} returned a {type(built).__name__} ({got}). Return one cvxpy "
+                "expression, such as cp.sum(...); for a NumPy function use Smooth."
+            )
+        callbacks.require_convex(built, built.is_convex(), variable, self.name, "Smooth")
+        return cp.sum(built) if built.ndim else built
+
+    @property
+    @override
+    def kind(self) -> str:
+        return "a cvxpy expression"
+
+    @property
+    @override
+    def cost(self) -> int:
+        return callbacks.CVXPY_CALL_COST
+
+    @property
+    @override
+    def floor(self) -> float:
+        return 0.0 if self._built[1].is_nonneg() else -np.inf
+
+    @override
+    def values(self, saturations: Floats) -> Floats:
+        variable, expression, domain = self._built
+        values = np.full(len(saturations), np.inf)
+        with np.errstate(all="ignore"):
+            for at, row in enumerate(saturations):
+                variable.save_value(row)
+                if all(np.all(limit.residual <= 0) for limit in domain):
+                    values[at] = expression.value
+        return np.where(np.isnan(values), np.inf, values)
+
+    def _subgradient(self, saturations: Floats) -> Floats | None:
+        variable, expression, _ = self._built
+        if not np.isfinite(self.value(saturations)):
+            return None
+        try:
+            slope = expression.grad.get(variable)
+        except NotImplementedError:
+            return None
+        if slope is None:
+            return None
+        return np.ravel(slope.toarray() if hasattr(slope, "toarray") else slope)
+
+    @override
+    def gradient(self, saturations: Floats) -> Floats:
+        slope = self._subgradient(saturations)
+        return self._differences(saturations) if slope is None else slope
+
+    @override
+    def curvature(self, region: Region) -> Curvature:
+        return Curvature.LINEAR if self._built[1].is_affine() else Curvature.CONVEX
+
+    @override
+    def expression(self, saturations: Expression, region: Region, scale: float) -> Expression:
+        return scale * self._apply(saturations)
+
+    @override
+    def minorant(self, saturations: Floats, centre: float) -> Quartic | None:
+        if self._subgradient(saturations) is None:
+            return None
+        return Quartic.tangent(self, saturations, centre)

@@ -1,0 +1,67 @@
+"""Objectives whose solution is a randomized design: saturations permuted over the clusters."""
+
+from dataclasses import dataclass
+
+from formulations import checks
+from formulations.forms.permuted import PermutedForm
+from formulations.measure import Measure
+from formulations.objectives.base import Formulation
+from formulations.population import Population
+from formulations.setting import Setting
+from formulations.typing import override
+
+# The weights of the squared bias and of the variance.
+_TARGETS = {"mse": (1.0, 1.0), "variance": (0.0, 1.0), "bias": (1.0, 0.0)}
+
+
+@dataclass(frozen=True)
+class RandomizedMoments(Formulation):
+    """The error of a randomized design, minimised over all vectors of saturations.
+
+    Parameters
+    ----------
+    target : {"mse", "variance", "bias"}
+        For ``"bias"`` the value is the squared bias.
+    """
+
+    target: str = "mse"
+
+    def __post_init__(self) -> None:
+        checks.choice(self.target, "target", list(_TARGETS))
+
+    @override
+    def build(self, setting: Setting) -> PermutedForm:
+        return PermutedForm((self.measure(setting.population),), symmetric=False)
+
+    @override
+    def measure(self, population: Population) -> Measure:
+        return Measure(population, *_TARGETS[self.target])
+
+
+@dataclass(frozen=True)
+class SymmetricMoments(Formulation):
+    """The error of a randomized design whose saturations are symmetric about the treated share.
+
+    Parameters
+    ----------
+    target : {"mse", "variance", "bias"}
+        For ``"bias"`` the value is the squared bias.
+    exact : bool
+        False uses the paper's asymptotic moments, which need clusters of one size.
+    """
+
+    target: str = "mse"
+    exact: bool = True
+
+    def __post_init__(self) -> None:
+        checks.choice(self.target, "target", list(_TARGETS))
+        checks.instance(self.exact, "exact", bool, "True or False")
+
+    @override
+    def build(self, setting: Setting) -> PermutedForm:
+        measure = Measure(setting.population, *_TARGETS[self.target])
+        return PermutedForm((measure,), symmetric=True, exact=self.exact)
+
+    @override
+    def measure(self, population: Population) -> Measure | None:
+        return Measure(population, *_TARGETS[self.target]) if self.exact else None

@@ -1,0 +1,68 @@
+"""The variance of the stratified estimator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from formulations import checks
+from formulations.constraints.base import Constraint
+from formulations.constraints.per_cluster import MinPerArm
+from formulations.errors import InputError
+from formulations.forms.base import Form
+from formulations.forms.quartic import Quartic
+from formulations.measure import Measure
+from formulations.moments.stratified import stratum_weights
+from formulations.objectives.base import Formulation
+from formulations.objectives.conditional import ignored_spillover
+from formulations.population import Population
+from formulations.setting import Setting
+from formulations.typing import override
+
+
+@dataclass(frozen=True, eq=False)
+class StratifiedVariance(Formulation):
+    """The variance of a weighted mean of the clusters' differences in means: a convex program.
+
+    It assumes no spillover, and keeps at least one unit in each arm of every weighted cluster.
+
+    Parameters
+    ----------
+    weights : mapping or sequence, optional
+        Each cluster's weight in the estimator, scaled to sum to 1. By default its size.
+    """
+
+    weights: Any = None
+
+    def __post_init__(self) -> None:
+        checks.snapshot(self, "weights")
+
+    @override
+    def requires(self, population: Population) -> tuple[Constraint, ...]:
+        return (MinPerArm((stratum_weights(population.layout, self.weights) > 0).astype(int)),)
+
+    @override
+    def build(self, setting: Setting) -> Form:
+        population, sizes = setting.population.without_spillover(), setting.sizes
+        weights = stratum_weights(population.layout, self.weights)
+        if (alone := (sizes < 2) & (weights > 0)).any():
+            raise InputError(
+                f"Cluster {checks.listing(population.labels[alone])} has one unit, so one of its "
+                "arms is empty and the stratified estimator is not defined. Merge it with another "
+                "cluster, or give it the weight 0."
+            )
+        covariance = population.sources[0].statistics.gram[:, :2, :2] / sizes[:, None, None]
+        # Neyman's variance: S(Y1) / n_t + S(Y0) / n_c − S(Y1 − Y0) / N in each cluster.
+        arms = np.stack([covariance.sum(axis=(1, 2)), covariance[:, 0, 0]], axis=1)
+        arms = np.maximum(arms, 0) + population.uncertainty.unit_sd**2
+        factor = (weights**2 / sizes)[:, None]
+        constant = -factor * covariance[:, 1, 1:]
+        return Quartic.of(setting.share, constant, reciprocal=factor * arms, least=0.0)
+
+    @override
+    def measure(self, population: Population) -> Measure:
+        return Measure(population.without_spillover(), 0.0, 1.0, "stratified", self.weights)
+
+    @override
+    def remarks(self, population: Population) -> tuple[str, ...]:
+        return ignored_spillover(self, population)

@@ -1,3 +1,5 @@
 """Before and after the experiment: inputs, power, sensitivity and analysis."""
 
-__all__: list[str] = []
+from satopt.planning.partition import Partition, cluster_graph
+
+__all__ = ["Partition", "cluster_graph"]

@@ -1,5 +1,6 @@
 """What to minimise: the population, its exact moments, objectives and constraints."""
 
+from formulations import paper
 from formulations.constraints.base import Constraint
 from formulations.constraints.custom import ConvexConstraint, SmoothConstraint
 from formulations.constraints.linear import Balance, Budget, Linear
@@ -11,6 +12,7 @@ from formulations.errors import (
     SatoptWarning,
     SolverError,
 )
+from formulations.generators import stochastic_block_model
 from formulations.objectives.base import Formulation
 from formulations.objectives.conditional import InterferenceMSE, SquaredBias, SutvaMSE, Variance
 from formulations.objectives.custom import Convex, Quadratic, Smooth
@@ -52,4 +54,6 @@ __all__ = [
     "Uncertainty",
     "Variance",
     "WorstCase",
+    "paper",
+    "stochastic_block_model",
 ]

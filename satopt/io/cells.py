@@ -45,6 +45,10 @@ def to_text(table: "Table", name: str, cells: pd.Series) -> tuple[Ints, Any]:
 
 
 def _distinct(table: "Table", name: str, cells: pd.Series) -> tuple[Ints, Any]:
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        codes, values = cells.cat.codes.to_numpy(np.intp), cells.cat.categories.to_numpy(object)
+        if codes.min() >= 0 and np.bincount(codes, minlength=len(values)).all():
+            return codes, values
     native = isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iuf"
     try:
         return pd.factorize(cells.to_numpy(None if native else object), use_na_sentinel=False)
@@ -107,7 +111,8 @@ def _decimal_mark(table: "Table", name: str, written: Any, column: Any) -> str:
         raise table.error(
             np.flatnonzero(column == doubtful)[:1],
             f"{quote(doubtful)} in {name!r} could be {point:g} or {comma:g}",
-            f"Set {option('decimal', '.')} for the first or {option('decimal', ',')} for the second.",
+            f"Set {option('decimal', '.')} for the first, "
+            f"or {option('decimal', ',')} for the second.",
         )
     mark = shown.pop() if shown else "."
     chosen, other, flag = (point, comma, ",") if mark == "." else (comma, point, ".")

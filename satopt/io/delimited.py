@@ -13,9 +13,10 @@ import pandas as pd
 from formulations.errors import InputError
 from satopt.io import limits
 from satopt.io.messages import option
+from satopt.io.repeated import categorical_cells
 
 # "#12" may be an id, so a comment has a space or a second mark, or else no separator at all.
-COMMENT = r"[#%](?:[ #%]|\s*$)"
+_COMMENT = r"[#%](?:[ #%]|\s*$)"
 
 
 def _lines(data: bytes) -> Iterator[str]:
@@ -47,7 +48,7 @@ class Records:
             if self._separator == " ":
                 text = text.replace("\t", " ").strip() + "\n"
             lone = text.startswith("#") and self._separator not in text
-            if not self._open and (lone or re.match(COMMENT, text.lstrip(" "))):
+            if not self._open and (lone or re.match(_COMMENT, text.lstrip(" "))):
                 self.comments[self.line] = text
             else:
                 self._open.append(text)
@@ -74,33 +75,29 @@ def after(data: bytes, lines: int) -> bytes:
     return data[sum(len(line.encode()) for line in islice(_lines(data), lines)) :]
 
 
-def regular(body: bytes, separator: str, width: int, first: int) -> pd.DataFrame | None:
+def regular(body: bytes, separator: str, width: int, first: int, edges: bool) -> Any:
     """Return the cells, indexed by line, if each line is empty or is one record of this width."""
     body, mark = body.rstrip(b"\r\n"), separator.encode()
     if (b"#" in body or b"%" in body) and re.search(rb"(?m)^[ \t]*[#%]", body):
         return None
-    lines = body.count(b"\n") + 1
-    for dtype in (np.int64, object) if _whole_numbers(body, mark) else (object,):
-        try:
-            cells = pd.read_csv(
-                io.BytesIO(mark.join([b"0"] * width) + b"\n" + body),  # a first row sets the width
-                sep=r"\s+" if separator == " " else separator,
-                header=None,
-                dtype=dtype,
-                na_filter=False,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                low_memory=False,  # in chunks, pandas lets some overlong rows through
-            ).iloc[1:]
-            break
-        except (ValueError, OverflowError):
-            continue
-    else:
+    lines = pd.RangeIndex(first, first + body.count(b"\n") + 1)
+    if edges and (cells := categorical_cells(body, separator, width)) is not None:
+        return cells.set_axis(lines)
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(mark.join([b"0"] * width) + b"\n" + body),  # a first row sets the width
+            sep=r"\s+" if separator == " " else separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,  # in chunks, pandas lets some overlong rows through
+        )
+        cells = cells.iloc[1:].set_axis(lines)  # fails if a cell spans lines
+    except ValueError:
         return None
-    if len(cells) != lines:
-        return None
-    cells.index = pd.RangeIndex(first, first + lines)
-    if dtype is object and (open_ended := cells[width - 1].to_numpy() == "").any():
+    if (open_ended := cells[width - 1].to_numpy() == "").any():
         empty = (cells[open_ended] == "").all(axis=1)
         cells = cells.drop(empty.index[empty])
         # pandas pads a short row in silence, which only the count of separators reveals.
@@ -108,15 +105,6 @@ def regular(body: bytes, separator: str, width: int, first: int) -> pd.DataFrame
         if padded and not empty.all():
             return None
     return cells
-
-
-def _whole_numbers(body: bytes, separator: bytes) -> bool:
-    """Whether all cells are digits with no leading zero, so that integers lose nothing."""
-    if body.translate(None, b"0123456789 \t\r\n" + separator):
-        return False
-    codes = np.frombuffer(b"\n" + body, np.uint8)
-    digit = (codes >= ord("0")) & (codes <= ord("9"))
-    return not (~digit[:-2] & (codes[1:-1] == ord("0")) & digit[2:]).any()
 
 
 def irregular(records: Records, name: str, width: int, separator: str, prefix: str) -> Any:

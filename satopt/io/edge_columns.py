@@ -8,6 +8,7 @@ from formulations.errors import InputError
 from formulations.typing import Floats, Ints
 from satopt.io.header import fold
 from satopt.io.messages import option
+from satopt.io.repeated import first_rows
 from satopt.io.table import Table
 
 _PAIRS = (("source", "target"), ("from", "to"), ("src", "dst"), ("ego", "alter"))
@@ -74,7 +75,7 @@ def require_one_weight(
     """Refuse an edge that is listed with two weights."""
     ends = ends if directed else np.sort(ends, axis=1)
     edge = pd.factorize(ends[:, 0] * (ends.max() + 1) + ends[:, 1])[0]
-    first = np.flatnonzero(np.diff(np.maximum.accumulate(edge), prepend=-1))[edge]
+    first = first_rows(edge)[edge]
     if len(bad := np.flatnonzero(weights != weights[first])):
         other = first[bad[0]]
         raise table.error(

@@ -48,11 +48,13 @@ class Edges(Tabular):
 
     @override
     def to_frame(self) -> pd.DataFrame:
-        return self._named(self.units)
+        return edge_table(self, self.units)
 
-    def _named(self, names: pd.Index) -> pd.DataFrame:
-        frame = pd.DataFrame({"source": names[self.ends[:, 0]], "target": names[self.ends[:, 1]]})
-        return frame if self.weights is None else frame.assign(weight=self.weights)
+
+def edge_table(edges: Edges, names: pd.Index) -> pd.DataFrame:
+    """Return the edges as `Population` takes them, with one name for each of their units."""
+    frame = pd.DataFrame({"source": names[edges.ends[:, 0]], "target": names[edges.ends[:, 1]]})
+    return frame if edges.weights is None else frame.assign(weight=edges.weights)
 
 
 def read_edges(

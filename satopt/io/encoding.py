@@ -16,7 +16,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _WESTERN = "cp1252"
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1258), 874, 932, 936, 949, 950)]
+# A page that puts one of these before a letter has probably taken another page's letter for it.
+_SYMBOL = re.compile(r"\ufffd|[£¥¦§¨©¬¯±²³¶¸¹¼½¾×÷][^\W\d]")
 
 
 def to_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
@@ -65,10 +67,11 @@ def _unmarked(data: bytes, name: str, notes: list[str]) -> str:
     if 2 * sum(map(_is_utf8, lines)) >= len(lines):
         return "utf-8"  # with a damaged line, which decoding will name
     codec = _code_page(b"\n".join(lines))
-    word = re.search(r"[^,;\t]*[^\0-\x7f][^,;\t\r]*", lines[0].decode(codec, "replace"))
+    cells = re.split(r'[,;"\t\r\n]', b"\n".join(lines).decode(codec, "replace"))
+    examples = list(dict.fromkeys(quote(cell) for cell in cells if not cell.isascii()))[:3]
     notes.append(
         f"{name} is not UTF-8. Its encoding was guessed to be {codec}, which gives "
-        f"{quote(word[0] if word else '')}. If that is misspelt, set {option('encoding')}."
+        f"{', '.join(examples)}. If that is misspelt, set {option('encoding')}."
     )
     return codec
 
@@ -78,10 +81,11 @@ def _code_page(sample: bytes) -> str:
 
     # Digits and separators dilute the evidence, so only the words are judged.
     words = b" ".join(re.findall(rb"[@-\xff]*[\x80-\xff][@-\xff]*", sample))
-    matches = from_bytes(words, cp_isolation=_CODE_PAGES)
+    spelt = [page for page in _CODE_PAGES if not _SYMBOL.search(words.decode(page, "replace"))]
+    matches = from_bytes(words, cp_isolation=spelt or _CODE_PAGES)
     best = matches.best()
     if best is None:
-        return _WESTERN
+        return (spelt or _CODE_PAGES)[0]
     # A few accented names fit many pages equally well; the most common one breaks the tie.
     tied = (match for match in matches if match.chaos <= best.chaos)
     western = any(_WESTERN in match.could_be_from_charset for match in tied)

@@ -72,6 +72,12 @@ def _read_parquet(source: Source, reading: Reading) -> Table:
         flat = [f.name for f in about.schema.to_arrow_schema() if not f.type.num_fields]
         file = parquet.ParquetFile(io.BytesIO(source.data), read_dictionary=flat)
         frame = file.read(flat).to_pandas(ignore_metadata=True, integer_object_nulls=True)
+        # pandas stores an index of evenly spaced ids in the metadata alone.
+        for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
+            if isinstance(index, dict) and index["name"] and index["name"] not in frame:
+                ids = pd.RangeIndex(index["start"], index["stop"], index["step"])
+                if len(ids) == len(frame):  # or else the rows were filtered since
+                    frame[index["name"]] = ids
     return _stored(source, frame.rename(columns={"__index_level_0__": ""}), reading)
 
 
@@ -84,7 +90,7 @@ def _read_stata(source: Source, reading: Reading) -> Table:
     with parsing(source.name, "a Stata file"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         frame = read(labelled=False)
-        limits.require_shape(*frame.shape, reading.rows, source.name)
+        limits.require_shape(len(frame), len(frame.columns), reading.rows, source.name)
         table = _stored(source, frame, reading)
         try:
             table.value_labels = dict(read(labelled=True).select_dtypes("category").items())

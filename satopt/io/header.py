@@ -6,7 +6,11 @@ from collections.abc import Collection, Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+import pandas as pd
+
 from formulations import checks
+from formulations.typing import Ints
 from satopt.io.numbers import is_number
 
 Rows: TypeAlias = Sequence[Sequence[str]]
@@ -79,25 +83,36 @@ def locate(rows: Rows, reading: Reading) -> tuple[int, bool | None]:
     """
     rows = [[cell.strip() for cell in row] for row in rows]
     cells, width = usual(map(filled, rows)), usual(map(len, rows))
-    shapes = Counter(_shape(row[0]) for row in rows if filled(row) == cells)
+    shapes = Counter(shape(row[0]) for row in rows if filled(row) == cells)
 
     def is_title(row: Sequence[str]) -> bool:
         if not row[0]:  # R leaves the first name empty
             return filled(row) == 1 < cells - 1
-        return (filled(row) < cells or len(row) > width) and _shape(row[0]) not in shapes
+        return (filled(row) < cells or len(row) > width) and shape(row[0]) not in shapes
 
     start = next((at for at, row in enumerate(rows) if not is_title(row)), 0)
+    # Above data, a single word may be an id whose row is incomplete.
+    data = next((at for at in range(start) if len(" ".join(rows[at]).split()) == 1), start)
     if reading.header is False:
-        return start, False
+        return data, False
     # A title may mention a name, and a cell far down may happen to equal one.
     scores = [(reading.named(row), len(row) == width, -at) for at, row in enumerate(rows)]
     names, _, at = max(scores)
     if names > 1 or (names and -at <= start and filled(rows[-at]) >= min(2, cells)):
         return -at, True
-    return start, reading.header or _is_header(rows[start], rows[start + 1 :], reading)
+    header = reading.header or _is_header(rows[start], rows[start + 1 :], reading)
+    return data if header is False else start, header
 
 
-def _shape(cell: str) -> str:
+def header_rows(frame: pd.DataFrame, names: Sequence[str]) -> Ints:
+    """Return the rows that start with two names, as joining or sorting files leaves them."""
+    spellings = [case(str(name)) for name in names for case in (str, str.title, str.upper)]
+    rows = np.flatnonzero(frame.iloc[:, 0].isin(spellings))
+    return rows[frame.iloc[rows, 1].isin(spellings)]
+
+
+def shape(cell: str) -> str:
+    """Return what ids such as "hh7" and "hh120" have in common."""
     return re.sub(r"\d+", "0", cell)
 
 
@@ -108,6 +123,6 @@ def _is_header(first: Sequence[str], rest: Rows, reading: Reading) -> bool | Non
     pairs = list(zip(first, below, strict=True))
     if any(top and not is_number(top) and c and all(map(is_number, c)) for top, c in pairs):
         return True
-    if any(top and (top.isdecimal() or _shape(top) in map(_shape, c)) for top, c in pairs[:2]):
+    if any(top and (top.isdecimal() or shape(top) in map(shape, c)) for top, c in pairs[:2]):
         return False
     return None

@@ -6,7 +6,7 @@ from formulations.errors import InputError
 from formulations.population import Population
 from formulations.uncertainty import Uncertainty
 from satopt.io import units as columns
-from satopt.io.edges import edges_of
+from satopt.io.edges import edge_table, edges_of
 from satopt.io.formats import read_table
 from satopt.io.header import Reading
 from satopt.io.ids import check_policy
@@ -171,6 +171,6 @@ def population_from_table(
     graph = edges_of(file, reading, ids, names, directed, drop_unknown_edges, similar_ids)
     # The ids go on last, so that the edges are not matched to them a second time.
     population = population.replace(
-        graph=graph._named(pd.RangeIndex(len(ids))), directed=graph.directed
+        graph=edge_table(graph, pd.RangeIndex(len(ids))), directed=graph.directed
     )
     return population.replace(units=ids, notes=(*table.notes, *graph.notes))

@@ -11,8 +11,9 @@ from formulations import checks
 from formulations.errors import InputError
 from formulations.typing import Floats, Ints
 from satopt.io import cells as convert
-from satopt.io.header import Reading, fold
+from satopt.io.header import SAMPLE, Reading, filled, fold, header_rows, shape
 from satopt.io.messages import counted, option, quote
+from satopt.io.repeated import first_rows
 
 _SPREADSHEET_DAMAGE = r"#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!)|\d(?:[.,]\d+)?E\+\d\d"
 
@@ -53,12 +54,14 @@ class Table:
         self._frame = frame.iloc[:, kept]
         if not len(frame) and reading.rows == "units":
             raise InputError(f"{file} has a header but no rows. Add one row for each unit.")
-        if header is not False and len(kept) > 1:
-            again = self._frame.iloc[:, 0].isin([names[kept[0]]]).to_numpy()
-            again = np.flatnonzero(again)
-            again = again[self._frame.iloc[again, 1].isin([names[kept[1]]])]
-            if len(again):
-                raise self.error(again, "the header is repeated", "Remove that row.")
+        if header is not False and (
+            unnamed := [f"column{k + 1}" for k in kept[1:] if not given[k]]
+        ):
+            self.note(f"there are values but no name in {checks.listing(unnamed)}.")
+        own = [names[at] for at in kept[:2]] if header else list(reading.columns)
+        if len(kept) > 1 and len(rows := header_rows(self._frame, own)):
+            fix = "Keep one header, at the top."
+            raise self.error(rows, "there is a header among the rows", fix)
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -78,13 +81,23 @@ class Table:
             self.notes.append(note)
 
     def skipped(self, titles: Sequence[tuple[int, Sequence[str]]]) -> None:
-        """Note the titles above the table."""
-        if titles:
-            line, cells = titles[0]
-            self.note(
-                f"skipped {counted(len(titles), self.place)} above the table, from "
-                f"{self.place} {line} ({quote(' '.join(cells).strip())})."
-            )
+        """Note the titles above the table, and refuse rows of data that were sorted above it."""
+        if not titles:
+            return
+        top = self._frame.iloc[:SAMPLE, :2].to_numpy(dtype=object).T
+        below = [{shape(str(cell).removesuffix(".0")) for cell in cells} for cells in top]
+        for line, cells in titles:
+            alike = any(shape(cell) in shapes for cell, shapes in zip(cells, below, strict=False))
+            if alike and filled(cells) >= len(self.columns):
+                raise InputError(
+                    f"{self.file}, {self.place} {line}: this row is above the header. Move the "
+                    "header to the top."
+                )
+        line, cells = titles[0]
+        self.note(
+            f"skipped {counted(len(titles), self.place)} above the table, from "
+            f"{self.place} {line} ({quote(' '.join(cells).strip())})."
+        )
 
     def _matches(self, column: str) -> list[int]:
         exact = [at for at, name in enumerate(self.columns) if name == column]
@@ -131,10 +144,11 @@ class Table:
         """
         name = self.name(column, keyword)
         codes, texts = convert.to_text(self, name, self.value_labels.get(name, self.cells(name)))
-        if not exact:
-            codes, texts = convert.recoded(codes, [convert.trim(text) for text in texts])
-        if len(empty := np.flatnonzero((texts == "")[codes])):
-            raise self.error(empty, f"{name!r} is empty", "Fill it in, or remove the row.")
+        if not exact and (trimmed := list(map(convert.trim, texts))) != texts.tolist():
+            codes, texts = convert.recoded(codes, trimmed)
+        if (empty := texts == "").any():
+            rows = np.flatnonzero(empty[codes])
+            raise self.error(rows, f"{name!r} is empty", "Fill it in, or remove the row.")
         if not exact and re.search(r"[#\r\n]|E\+", "".join(texts)):
             damaged = re.compile(rf"(?s){_SPREADSHEET_DAMAGE}|.*[\r\n].*")
             bad = np.array([bool(damaged.fullmatch(text)) for text in texts])
@@ -174,7 +188,7 @@ class Table:
         """Return a column that is constant in each cluster, by label. Rows have ``clusters``."""
         values = self.numbers(column, keyword)
         codes, labels = clusters.factorize()
-        first = np.unique(codes, return_index=True)[1]
+        first = first_rows(codes)
         if len(rows := np.flatnonzero(values != values[first][codes])):
             other = first[codes[rows[0]]]
             raise self.error(

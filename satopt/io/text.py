@@ -63,7 +63,7 @@ def read_text(source: Source, reading: Reading) -> Table:
     if separator != " ":
         limits.require(body.count(separator.encode()), "cells", name)
     rest = delimited.Records(body, name, separator, skipped + 1)
-    frame = delimited.regular(body, separator, width, skipped + 1)
+    frame = delimited.regular(body, separator, width, skipped + 1, reading.rows == "edges")
     if frame is None:
         frame, short = delimited.irregular(rest, name, width, separator, reading.prefix)
         if short:

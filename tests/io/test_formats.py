@@ -1,0 +1,174 @@
+import gzip
+import io
+import pickle
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import satopt as so
+from satopt.io import limits
+
+FRAME = pd.DataFrame(
+    {
+        "unit": ["01", "02", "1234567890123456789", "x"],
+        "cluster": pd.Categorical(["NA", "NA", "é", "é"], categories=["é", "unused", "NA"]),
+        "code": [7.0, 7.0, 8.0, 8.0],
+        "y": [1.234, 2.0, 3.456, 4.0],
+    }
+)
+WRITERS = {
+    "xlsx": lambda frame, name: frame.to_excel(name, index=False, engine="openpyxl"),
+    "parquet": lambda frame, name: frame.to_parquet(name),
+    "dta": lambda frame, name: frame.to_stata(name, write_index=False),
+    "new.dta": lambda frame, name: frame.to_stata(name, write_index=False, version=118),
+}
+pytestmark = pytest.mark.usefixtures("save")
+
+
+def written(form, frame=FRAME):
+    WRITERS[form](frame, f"units.{form}")
+    return Path(f"units.{form}")
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_formats_with_types(save, form):
+    for file in (written(form), save(gzip.compress(written(form).read_bytes()), "misnamed.csv")):
+        population = so.read_population(file, baseline="y")
+        assert list(population.units) == list(FRAME["unit"])
+        assert list(population.clusters) == list(FRAME["cluster"])
+        assert (list(population.baseline), population.notes) == (list(FRAME["y"]), ())
+    assert list(so.read_population(file, cluster="code").labels) == ["7", "8"]
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_faults_in_formats_with_types(save, form):
+    gap = FRAME.assign(code=[7, np.nan, 8, 8], unit=[1, 2, 3, 1.2345678901234567e18])
+    file = written(form, gap)
+    with pytest.raises(so.InputError, match=r"row [23]: 'code' is empty"):
+        so.read_population(file, cluster="code")
+    with pytest.raises(so.InputError, match=r"row [23]: 'code' has no value"):
+        so.read_population(file, unit=None, baseline="code")
+    with pytest.raises(so.InputError, match=r"row [45]: .* too long to be sure"):
+        so.read_population(file)
+    with pytest.raises(so.InputError, match="is damaged"):
+        so.read_population(save(file.read_bytes()[:400]))
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_edge_lists_in_formats_with_types(form):
+    file = written(form, pd.DataFrame({"source": [1, 2], "target": [2.0, 3.0], "w": [1.5, 2]}))
+    found = so.read_edges(file, weight="w").to_frame()
+    assert found.to_numpy().tolist() == [["1", "2", 1.5], ["2", "3", 2]]
+
+
+def test_parquet_keeps_long_integers_and_its_index():
+    frame = FRAME.assign(unit=2**62 + np.arange(4), tags=[[1]] * 4).set_index("unit")
+    assert so.read_population(written("parquet", frame)).units[1] == str(2**62 + 1)
+
+
+def test_a_workbook_as_people_lay_it_out():
+    book = openpyxl.Workbook()
+    book.active.append(["About this file"])
+    people, ties = book.create_sheet("People"), book.create_sheet("Ties")
+    for row in (["Survey"], [], ["Unit", "Cluster", "y"], [1001, 1, "2,5"], [], [1002, 1, 1.234]):
+        people.append([None, *row])
+    people["B4"].number_format = people["B6"].number_format = "00000"
+    ties.append(["from", "to"])
+    ties.append(["01001", "01002"])
+    book.save("all.xlsx")
+    population = so.read_population("all.xlsx", edges="all.xlsx", baseline="y")
+    assert list(population.units) == ["01001", "01002"]
+    assert (list(population.baseline), population.network.shares.nnz) == ([2.5, 1.234], 2)
+    assert any("sheet 'People': only this sheet" in note for note in population.notes)
+
+    book.copy_worksheet(people)["D4"] = 9
+    book.save("all.xlsx")
+    with pytest.raises(so.InputError, match=r"several sheets .* sheet= / --sheet"):
+        so.read_population("all.xlsx")
+    assert so.read_population("all.xlsx", sheet="people copy", baseline="y").baseline[0] == 9
+    with pytest.raises(so.InputError, match="Did you mean 'People'"):
+        so.read_population("all.xlsx", sheet="Peple")
+
+
+@pytest.mark.parametrize(("form", "module"), [("xlsx", "openpyxl"), ("parquet", "pyarrow.parquet")])
+def test_a_missing_extra_is_named(monkeypatch, form, module):
+    file = written(form)
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(so.InputError, match=r"pip install 'satopt\[formats\]'"):
+        so.read_population(file)
+
+
+def test_csv_needs_no_extra(save):
+    save("1,2\n", "edges.csv")
+    program = (
+        "import sys; sys.modules.update(pyarrow=None, openpyxl=None)\n"
+        "import pandas as pd, satopt as so\n"
+        "so.write_csv(pd.DataFrame({'unit': [1, 2], 'cluster': '=a'}), 'units.csv')\n"
+        "print(*so.read_population('units.csv', edges='edges.csv').labels)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "=a"
+
+
+def test_only_local_files_are_read(save):
+    file = save("unit,cluster\n1,a\n2,a\n")
+    for path, message in [
+        (Path(file).resolve().as_uri(), "is a URL"),
+        ("unit.csv", "does not exist. Did you mean 'units.csv'"),
+        (".", "cannot be read"),
+        (FRAME, "not a DataFrame"),
+    ]:
+        with pytest.raises(so.InputError, match=message):
+            so.read_population(path)
+
+
+class Trap:
+    def __reduce__(self):
+        return Path("unpickled").touch, ()
+
+
+def test_nothing_is_unpickled(save):
+    np.savez("edges.npz", format=np.array([Trap()]))
+    for file in ("edges.npz", save(pickle.dumps(Trap()))):
+        with pytest.raises(so.InputError, match=r"pickle|Object arrays"):
+            so.read_edges(file)
+    assert not Path("unpickled").exists()
+
+
+def test_a_matrix_with_indices_out_of_range_is_refused():
+    np.savez("m.npz", format="csr", shape=[2, 2], data=[1.0], indices=[10**6], indptr=[0, 1, 1])
+    with pytest.raises(so.InputError, match="is damaged"):
+        so.read_edges("m.npz")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_xml_entities_are_refused(save, encoding):
+    xml = '<!DOCTYPE g [<!ENTITY a "aa">]><graphml>&a;</graphml>'.encode(encoding)
+    with pytest.raises(so.InputError, match="declares XML entities"):
+        so.read_edges(save(xml))
+    with zipfile.ZipFile(file := written("xlsx"), "a") as book:
+        book.writestr("xl/more.xml", xml)
+    with pytest.raises(so.InputError, match="declares XML entities"):
+        so.read_population(file)
+
+
+@pytest.mark.parametrize("what", ["units", "edges", "clusters", "columns", "cells", "bytes"])
+def test_limits(save, monkeypatch, what):
+    units = save("unit,cluster,y\n" + "".join(f"{i},{i % 3},0\n" for i in range(9)))
+    edges = save("0,1\n1,2\n2,3\n3,4\n", "edges.csv")
+    monkeypatch.setitem(limits.MOST, what, 2)
+    with pytest.raises(so.InputError, match=f"more than 2 {what}, which is the limit"):
+        so.read_population(units, edges=edges)
+
+
+def test_the_limit_on_size_holds_after_unpacking(save, monkeypatch):
+    monkeypatch.setitem(limits.MOST, "bytes", 10_000)
+    np.savez_compressed(archive := io.BytesIO(), data=np.zeros(10_000))
+    for content in (gzip.compress(b"1,2\n" * 10_000), archive.getvalue()):
+        with pytest.raises(so.InputError, match="unpacked, has more than 10,000 bytes"):
+            so.read_edges(save(content))

@@ -1,0 +1,32 @@
+"""Vectors of saturations and their central moments."""
+
+from typing import Any
+
+import numpy as np
+
+from formulations import checks
+from formulations.errors import InputError
+from formulations.moments import permutation
+from formulations.setting import Setting
+from formulations.typing import Floats
+
+
+def central_moments(saturations: Any) -> tuple[float, float, float]:
+    """Return μ2, μ3 and μ4 of one saturation per cluster. The paper's Var[π] is μ2."""
+    values = checks.each(saturations, "A saturation", 0, 1)
+    if not len(values):
+        raise InputError("saturations is empty. Give one per cluster.")
+    mu2, mu3, mu4 = permutation.central_moments(values)
+    return float(mu2), float(mu3), float(mu4)
+
+
+def ladder(setting: Setting, steps: int) -> Floats:
+    """Return ``steps + 1`` rows of saturations, from the most even to the most clustered.
+
+    The clusters have one size. Every row gives whole counts that add up to the number treated.
+    """
+    clusters, size, total = len(setting.sizes), int(setting.sizes[0]), setting.treated
+    first, step = np.arange(clusters + 1), np.arange(steps + 1)[:, None]
+    even, packed = first * total // clusters, np.minimum(first * size, total)
+    # Blending and rounding the running totals keeps the last one as it is.
+    return np.diff((even * (steps - step) + packed * step) // steps) / size

@@ -1,6 +1,5 @@
 """The two errors that are linear in the variance of the saturations, and where each is least."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,7 +67,7 @@ def sutva_variance(population: Population, treated: float | int = 0.5) -> Regime
     """
     v0, v1, *_ = exact_moments(checked(population).without_spillover(), treated).coefficients
     notes = ["The population's spillover is ignored."] if population.has_interference else []
-    return _regime("Variance", v0, v1, equal_clusters(population, treated), notes)
+    return _regime("Variance", (v0, v1), 0.0, equal_clusters(population, treated), notes)
 
 
 def interference_bias(
@@ -88,16 +87,22 @@ def interference_bias(
     checks.instance(exact, "exact", bool, "True or False")
     moments = (exact_moments if exact else asymptotic_moments)(population, treated)
     notes = [] if exact else ["This is the large-cluster approximation."]
-    return _regime("Bias", moments.b0, moments.b1, equal_clusters(population, treated), notes)
+    guess, setting = population.sources[0], equal_clusters(population, treated)
+    stats = guess.statistics
+    squares = stats.gram[:, 2, 2] + stats.sums[:, 2] ** 2 / stats.sizes
+    typical = abs(guess.spillover) * (squares.sum() / population.n_units) ** 0.5
+    return _regime("Bias", (moments.b0, moments.b1), typical, setting, notes)
 
 
 def _regime(
-    name: str, intercept: float, slope: float, setting: Setting, notes: list[str]
+    name: str, line: tuple[float, float], scale: float, setting: Setting, notes: list[str]
 ) -> Regime:
+    """Compare the two ends. ``scale`` is the size of any terms that may have cancelled."""
+    intercept, slope = line
     low, high = central_moments(ladder(setting, 1))[0].tolist()
     even, packed = intercept + slope * low, intercept + slope * high
-    rounding = 1e-12 * max(abs(even), abs(packed))
-    if math.isclose(even, packed, rel_tol=1e-12):
+    rounding = 1e-12 * max(abs(even), abs(packed), scale)
+    if abs(even - packed) <= rounding:
         best, mu2 = "any", low
     elif min(even, packed) < -rounding and max(even, packed) > rounding:
         best, mu2 = "between", -intercept / slope

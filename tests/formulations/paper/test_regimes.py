@@ -24,6 +24,8 @@ def check(regime, mu2, values):
     if regime.best == "between":
         assert values.min() < 0 < values.max()
         assert regime.at(regime.mu2) == pytest.approx(0)
+    elif regime.best == "any":
+        assert np.ptp(values) < 1e-9
     else:
         assert regime.at(regime.mu2) == pytest.approx(getattr(regime, regime.best))
         assert abs(regime.at(regime.mu2)) == pytest.approx(abs(values).min(), abs=1e-9)
@@ -65,7 +67,7 @@ def test_the_bias_and_its_regimes_equal_enumeration():
         regime = so.paper.interference_bias(case.population, treated)
         check(regime, mu2, bias)
         seen.add(regime.best)
-    assert seen == {"stratified", "clustered", "between"}
+    assert seen == {"stratified", "clustered", "between", "any"}
 
 
 @pytest.mark.parametrize("spillover", [2, -2])
@@ -94,3 +96,8 @@ def test_on_a_complete_graph_every_design_has_the_same_bias():
     population = so.stochastic_block_model([6] * 4, within=1, between=1, spillover=1)
     assert so.paper.interference_bias(population).best == "any"
     assert so.paper.sutva_variance(population).best == "any"
+
+
+def test_spillovers_that_cancel_leave_no_regime():
+    population = so.Population([0] * 3 + [1] * 3, spillover=[0.1, 0.2, -0.3] * 2)
+    assert so.paper.interference_bias(population).best == "any"

@@ -1,0 +1,77 @@
+"""Whether any randomized design is feasible, and what a given one breaks."""
+
+import numpy as np
+
+from formulations.region import Region, Restriction
+from formulations.typing import Ints
+from satopt.designs import BalancedDesign, Design, RandomizedDesign
+from satopt.designs.base import BATCH_CELLS, cluster_order
+from satopt.solvers.moments.families import are_symmetric, families
+from satopt.solvers.moments.limits import NOISE, allows, is_symmetric, shared_limits
+from satopt.solvers.moments.space import Space
+from satopt.solvers.moments.value import nominal, permuted_form
+from satopt.solvers.program import Program
+
+TOTAL, SYMMETRY = "the total", "symmetry"
+_MOST_STAGES = 2_000
+
+
+def randomized_feasible(region: Region, symmetric: bool) -> bool:
+    """Return whether any randomized design treats the region's total and meets its limits."""
+    if region.setting.population.layout.equal_sizes:
+        return bool(families(region, symmetric))
+    return Space(region, symmetric).exists()
+
+
+def randomized_violations(program: Program, design: Design) -> list[str]:
+    """Return the names of what a design breaks: constraints, the total or symmetry.
+
+    With clusters of one size, the counts of every first stage must meet the limits and the total.
+    Otherwise the saturations before rounding must meet the limits, and the total is an
+    expectation. A budget must hold in every first stage.
+    """
+    region, symmetric = program.region, permuted_form(program).symmetric
+    cluster_order(region.setting.population, design)
+    counts, equal = _first_stages(design), design.layout.equal_sizes
+    broken = [r.name for r in region.restrictions if not _meets(design, counts, region, r)]
+    if equal:
+        on_total = (counts.sum(axis=1) == region.total).all()
+    else:
+        miss = abs(design.expected_treated - region.total) / design.layout.n_units
+        on_total = miss <= Space(region, symmetric).miss + NOISE
+    if not on_total:
+        broken.append(TOTAL)
+    if symmetric:
+        base = design.base if isinstance(design, BalancedDesign) else design
+        mirrored = isinstance(base, RandomizedDesign) and is_symmetric(base.saturations)
+        if not (mirrored or (equal and are_symmetric(counts).all())):
+            broken.append(SYMMETRY)
+    return broken
+
+
+def _first_stages(design: Design) -> Ints:
+    """Return the counts of all first stages, up to their order where that is free, or a sample."""
+    most = min(_MOST_STAGES, BATCH_CELLS // len(design.labels) + 1)
+    listing = design._permuted_counts() if design.layout.equal_sizes else None
+    listing = listing or design.list_first_stages(most)
+    return listing.counts if listing else design.first_stages(most, 0)
+
+
+def _meets(design: Design, counts: Ints, region: Region, restriction: Restriction) -> bool:
+    limits = shared_limits([restriction])
+    if limits.most_treated < np.inf and _most_treated(design, counts) > limits.most_treated:
+        return False
+    if not design.layout.equal_sizes:
+        saturations, chances = nominal(design)
+        return allows(limits, saturations[chances > 0])
+    choices = Region(region.setting, (restriction,)).choices(0)
+    return bool(np.isin(counts, choices).all() and np.isin(design.count_range(), choices).all())
+
+
+def _most_treated(design: Design, counts: Ints) -> float:
+    sizes = np.sort(design.layout.sizes)
+    if isinstance(design, RandomizedDesign) and design.rounding != "floor":
+        dealt = design.saturations
+        dealt = np.ceil(dealt - NOISE) if design.rounding == "clusters" else dealt
+        return float(np.ceil(dealt @ sizes * (1 - 1e-13)))
+    return float(counts.sum(axis=1).max())

@@ -1,0 +1,100 @@
+"""Clusters of several sizes: compare designs on sampled first stages, and drop the worse half."""
+
+import math
+
+import numpy as np
+
+from formulations.forms.permuted import PermutedForm
+from formulations.measure import Measure
+from formulations.moments.conditional import conditional_moments, evaluation_cost
+from formulations.moments.expansion import bias_form
+from formulations.setting import Setting
+from formulations.typing import Floats
+from satopt.designs import RandomizedDesign
+from satopt.designs.base import Stages, cluster_order
+from satopt.designs.evaluation import affordable_rows
+from satopt.solvers.clock import Clock
+
+_FEWEST_ROWS = 4
+_ROWS_PER_CONTROL = 8
+_BATCH_WORK = 100_000_000  # in the units of evaluation_cost: how often the clock is read
+
+
+class Race:
+    """Estimates the objective of many designs from the same random numbers."""
+
+    def __init__(self, form: PermutedForm, treated: int, seed: int, clock: Clock) -> None:
+        self._measures, self._clock = form.measures, clock
+        self._rng = np.random.default_rng(seed)
+        self._slopes = [_slopes(Setting(m.population, treated)) for m in form.measures]
+        self._cost = sum(evaluation_cost(m.population) for m in form.measures)
+        self.timed_out = False
+
+    def best(
+        self, designs: list[RandomizedDesign], keep: int, effort: float
+    ) -> list[RandomizedDesign]:
+        """Return the ``keep`` best designs, best first; the earlier of two that tie.
+
+        Each round draws ``effort`` times as many first stages as `evaluate`, shared among the
+        designs that are left. When time runs out, those not yet scored in that round lose.
+        """
+        budget = effort * affordable_rows(self._cost, designs[0])
+        while len(designs) > keep:
+            rows = max(_FEWEST_ROWS, int(budget / len(designs)))
+            seed, scores = int(self._rng.integers(2**62)), []
+            for design in designs:
+                if (score := self._score(design, rows, seed)) is None:
+                    break
+                scores.append(float(f"{score:.10g}"))
+            order = np.argsort(scores, kind="stable") if scores else np.arange(keep)
+            # Where even the fewest rows are over budget, rounds must be few.
+            share = min(0.5, budget / (rows * len(designs)))
+            left = keep if self.timed_out else max(keep, math.ceil(max(share, 0.2) * len(designs)))
+            designs = [designs[at] for at in order[:left]]
+        return designs
+
+    def _score(self, design: RandomizedDesign, rows: int, seed: int) -> float | None:
+        parts = []
+        for stages in design._stages(rows, seed, self._cost * 1_000_000 // _BATCH_WORK):
+            if self._clock.expired:
+                self.timed_out = True
+                return None
+            parts.append(
+                [
+                    _draws(*pair, design, stages)
+                    for pair in zip(self._measures, self._slopes, strict=True)
+                ]
+            )
+        draws = np.concatenate(parts, axis=2)
+        return max(_estimate(m, *rows) for m, rows in zip(self._measures, draws, strict=True))
+
+
+def _slopes(setting: Setting) -> Floats:
+    """Return the direction in which the conditional bias grows fastest, from an even split."""
+    slopes, sizes = bias_form(setting).linear, setting.sizes
+    slopes = slopes - sizes * slopes.sum() / sizes.sum()
+    return slopes / (np.linalg.norm(slopes) or 1)
+
+
+def _draws(measure: Measure, slopes: Floats, design: RandomizedDesign, stages: Stages) -> Floats:
+    """Return each first stage's bias and variance, and two controls whose mean is zero.
+
+    Most of the noise is the bias's linear part, whose first two moments over deals are known.
+    """
+    order = cluster_order(measure.population, design)
+    bias, variance = conditional_moments(measure.population, stages.counts[:, order])
+    dealt = stages.saturations[:, order]
+    dealt = dealt - dealt.mean(axis=1, keepdims=True)
+    tilt = dealt @ slopes
+    return np.stack([bias, variance, tilt, tilt**2 - dealt.var(axis=1, ddof=1) * (slopes @ slopes)])
+
+
+def _estimate(measure: Measure, bias: Floats, variance: Floats, *controls: Floats) -> float:
+    values, known = np.column_stack([bias, bias**2 + variance]), np.column_stack(controls)
+    means = values.mean(axis=0)
+    if len(bias) >= _ROWS_PER_CONTROL * len(controls):
+        # A control that hardly varies holds only float error.
+        known = known[:, known.std(axis=0) > 1e-12]
+        fit = np.linalg.lstsq(known - known.mean(axis=0), values - means)[0]
+        means -= known.mean(axis=0) @ fit
+    return float(measure.of(means[0], means[1] - means[0] ** 2))

@@ -1,0 +1,66 @@
+"""Clusters of several sizes: the search for the best nominal saturations."""
+
+from collections.abc import Iterable
+from itertools import takewhile
+
+from formulations.errors import SolverError
+from formulations.typing import Floats
+from satopt.designs import RandomizedDesign
+from satopt.solvers.base import SolverOptions
+from satopt.solvers.moments.racing import Race
+from satopt.solvers.moments.shapes import first_shapes, neighbours
+from satopt.solvers.moments.space import Space
+from satopt.solvers.moments.value import permuted_form, randomized_value
+from satopt.solvers.program import Program
+
+_STEPS = (0.12, 0.06, 0.03, 0.015)
+_FINALISTS = 3
+# First stages per round, relative to one call of evaluate.
+_FIRST_EFFORT, _STEP_EFFORT, _FINAL_EFFORT = 0.6, 0.2, 1.0
+_MOST_EXACT = 500
+
+
+def best_saturations(
+    program: Program, space: Space, options: SolverOptions
+) -> tuple[RandomizedDesign, bool]:
+    """Return the best design found, and whether time ran out.
+
+    The samples are not those of `evaluate`, so the winner's reported value is not flattered by
+    its having been chosen.
+    """
+    race = Race(permuted_form(program), program.total, options.seed, options.clock)
+
+    def feasible(shapes: Iterable[Floats]) -> list[RandomizedDesign]:
+        return space.designs(takewhile(lambda _: not options.clock.expired, shapes))
+
+    textbook = space.textbook()
+    if not (field := _distinct(textbook + feasible(first_shapes(space)))):
+        raise SolverError(
+            "No saturations were found on the Levels that keep within the Budget and fill both "
+            "arms in every draw. Add a level near the treated share, or raise the limit."
+        )
+    if len(field) == 1:
+        return field[0], options.clock.expired
+    leaders = race.best(field, _FINALISTS, _FIRST_EFFORT)
+    refined = leaders[0]
+    for step in _STEPS:
+        nearby = feasible(neighbours(space, refined.saturations, step))
+        (refined,) = race.best(_distinct([refined, *nearby]), 1, _STEP_EFFORT)
+    if race.timed_out:
+        return refined, True
+    # A textbook design that was unlucky in an early round gets a second chance.
+    finalists = _distinct([refined, *leaders, *textbook])
+    if all(design.list_first_stages(_MOST_EXACT) for design in finalists):
+        exact = [randomized_value(program, design) for design in finalists]
+        if not any(error for _, error in exact):
+            return finalists[exact.index(min(exact))], False
+    return race.best(finalists, 1, _FINAL_EFFORT)[0], race.timed_out
+
+
+def _distinct(designs: list[RandomizedDesign]) -> list[RandomizedDesign]:
+    found: dict[tuple[bytes, bool], RandomizedDesign] = {}
+    for design in designs:
+        saturations = design.saturations.round(9)
+        splits_none = design.rounding == "clusters" and bool((saturations % 1).any())
+        found.setdefault((saturations.tobytes(), splits_none), design)
+    return list(found.values())

@@ -1,0 +1,106 @@
+"""The objective of a randomized program: at any design, and in closed form for equal sizes."""
+
+import math
+
+import numpy as np
+
+from formulations.errors import SolverError
+from formulations.forms.permuted import PermutedForm
+from formulations.measure import Measure
+from formulations.moments.permutation import permutation_moments
+from formulations.paper import asymptotic_moments
+from formulations.typing import Floats
+from satopt.designs import (
+    BalancedDesign,
+    Design,
+    Evaluation,
+    IndependentDesign,
+    RandomizedDesign,
+    evaluate,
+)
+from satopt.designs.base import cluster_order
+from satopt.solvers.program import Program
+
+
+def permuted_form(program: Program) -> PermutedForm:
+    """Return the program's objective if it chooses a randomized design."""
+    if not isinstance(program.objective, PermutedForm):
+        raise SolverError(
+            "The moments solver chooses a randomized design, but the objective asks for a "
+            "saturation for each cluster. Use solver='auto', or the objective RandomizedMoments()."
+        )
+    return program.objective
+
+
+class Polynomial:
+    """The objective for clusters of one size: the largest of some polynomials in μ2, μ3 and μ4.
+
+    Attributes
+    ----------
+    linear : numpy.ndarray
+        For each measure, the coefficients of 1, μ2, μ3 and μ4.
+    square : numpy.ndarray
+        For each measure, the coefficient of μ2².
+    """
+
+    def __init__(self, form: PermutedForm, treated: int) -> None:
+        moments = permutation_moments if form.exact else asymptotic_moments
+        self._parts = [(m, moments(m.population, treated)) for m in form.measures]
+        linear, square = [], []
+        for measure, part in self._parts:
+            v0, v1, v2, v3, v4 = measure.variance_weight * np.array(part.coefficients)
+            weight, b0, b1 = measure.bias_weight, part.b0, part.b1
+            linear.append([v0 + weight * b0**2, v1 + 2 * weight * b0 * b1, v3, v4])
+            square.append(v2 - v4 + weight * b1**2)
+        self.linear, self.square = np.array(linear), np.array(square)
+
+    def __call__(self, moments: Floats) -> Floats:
+        """Return the objective, given μ2, μ3 and μ4 along the last axis."""
+        mu2, mu3, mu4 = np.moveaxis(moments, -1, 0)
+        values = [m.of(part.bias(mu2), part.variance(mu2, mu3, mu4)) for m, part in self._parts]
+        return np.max(values, axis=0)
+
+
+def randomized_value(program: Program, design: Design) -> tuple[float, float]:
+    """Return the objective at a design, and its standard error.
+
+    The paper's asymptotic moments see only the distribution of the saturations, so they score
+    any design as if it dealt its saturations in random order.
+    """
+    form, population = permuted_form(program), program.region.setting.population
+    if form.exact:
+        distinct = {id(m.population): m.population for m in form.measures}
+        errors = {key: evaluate(scenario, design) for key, scenario in distinct.items()}
+        return max(_measured(m, errors[id(m.population)]) for m in form.measures)
+    cluster_order(population, design)
+    saturations, chances = nominal(design)
+    deviations = saturations - chances @ saturations
+    treated = min(max(round(design.expected_treated), 1), population.n_units - 1)
+    return float(Polynomial(form, treated)(chances @ deviations[:, None] ** [2, 3, 4])), 0.0
+
+
+def nominal(design: Design) -> tuple[Floats, Floats]:
+    """Return the saturations that a design deals, before rounding, and how often it deals each."""
+    if isinstance(design, IndependentDesign):
+        return design._atoms.saturations, design._atoms.chances
+    if isinstance(design, BalancedDesign):
+        dealt = design._list.saturations.ravel()
+    elif isinstance(design, RandomizedDesign):
+        dealt = design.saturations
+        if design.rounding == "clusters":
+            return np.array([0.0, 1.0]), np.array([1 - dealt.mean(), dealt.mean()])
+    else:
+        dealt = design.probabilities.to_numpy()
+    return dealt, np.full(len(dealt), 1 / len(dealt))
+
+
+def _measured(measure: Measure, error: Evaluation) -> tuple[float, float]:
+    """Return a measure's value and standard error. For uneven weights the error is a ceiling."""
+    both = min(measure.bias_weight, measure.variance_weight)
+    of_square = error.bias_error * math.hypot(2 * error.bias, math.sqrt(2) * error.bias_error)
+    noise = (
+        both * error.standard_error
+        + (measure.bias_weight - both) * of_square
+        + (measure.variance_weight - both) * error.variance_error
+    )
+    return float(measure.of(error.bias, error.variance)), noise

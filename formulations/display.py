@@ -53,6 +53,13 @@ def text_table(frame: pd.DataFrame, most: int | None = _MOST_ROWS) -> str:
     return "\n".join(lines)
 
 
+class Text(str):
+    """A string that shows its lines, not their escapes, at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 class Tabular(ABC):
     """A result that prints as a title, a short table and its notes."""
 

@@ -140,6 +140,8 @@ class Population(Tabular):
 
     def without_spillover(self) -> "Population":
         """Return the same population under SUTVA: no spillover, and no doubt about that."""
+        if not self.has_interference:
+            return self
         doubt = Uncertainty(self.uncertainty.cluster_sd, self.uncertainty.unit_sd)
         return self.replace(spillover=0, uncertainty=doubt)
 

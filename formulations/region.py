@@ -179,6 +179,12 @@ class Region:
         return not (self.allowed or len(self.rows) or self.curves)
 
     @property
+    def n_choices(self) -> int:
+        """The number of counts that the clusters may take, added over the clusters."""
+        ranged = np.delete(self.upper - self.lower + 1, list(self.allowed))
+        return int(ranged.sum()) + sum(map(len, self.allowed.values()))
+
+    @property
     def middle(self) -> Floats:
         """The saturations with the right total that fill the same share of each range."""
         room = self.upper - self.lower

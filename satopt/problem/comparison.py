@@ -1,0 +1,60 @@
+"""Several solvers on one problem, side by side."""
+
+import math
+from collections.abc import Iterable
+
+import pandas as pd
+
+from formulations import checks
+from formulations.errors import InputError, SolverError
+from satopt.problem.problem import Problem
+from satopt.problem.route import solver_named
+from satopt.solvers import SOLVERS, Solver
+
+_FIELDS = ("value", "bound", "gap", "status", "seconds")
+
+
+def compare_solvers(
+    problem: Problem,
+    solvers: Iterable[str | Solver] | None = None,
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> pd.DataFrame:
+    """Solve a problem with each of several solvers.
+
+    Parameters
+    ----------
+    problem : Problem
+    solvers : sequence of str or Solver, optional
+        By default ``"auto"`` and every built-in solver.
+    seed : int
+    time_limit : float, optional
+        Seconds for each solver.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by solver: ``value``, ``bound``, ``gap``, ``status``, ``seconds`` and ``note``. A
+        solver that gives no design has the status ``"no_design"``, and the reason as its note.
+    """
+    checks.instance(problem, "problem", Problem, "so.Problem(population, objective)")
+    if solvers is None:
+        solvers = ["auto", *SOLVERS]
+    listed = [solvers] if isinstance(solvers, str | Solver) else list(solvers)
+    names = [solver if solver == "auto" else solver_named(solver).name for solver in listed]
+    if len(set(names)) < len(names) or not names:
+        raise InputError(
+            f"The solvers are named {names}. Give one or more, each with its own name."
+        )
+    rows = []
+    for solver in listed:
+        try:
+            solution = problem.solve(solver, seed=seed, time_limit=time_limit)
+        except SolverError as error:
+            empty = dict.fromkeys(_FIELDS, math.nan)
+            rows.append(empty | {"status": "no_design", "note": str(error)})
+        else:
+            note = solution.solver if solver == "auto" else solution.attempts["note"].iloc[0]
+            rows.append({name: getattr(solution, name) for name in _FIELDS} | {"note": note})
+    return pd.DataFrame(rows, pd.Index(names, name="solver"))

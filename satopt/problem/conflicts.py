@@ -1,0 +1,147 @@
+"""Why a problem is infeasible: the constraints that conflict, and the totals that would work."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from formulations import checks
+from formulations.errors import InfeasibleError
+from formulations.forms.permuted import PermutedForm
+from formulations.region import Region, Restriction
+from formulations.typing import Ints
+from satopt.solvers import Program, milp, moments, totals
+from satopt.solvers.clock import Clock
+from satopt.solvers.feasibility import nearest_feasible
+
+_MOST_SECONDS = 20.0
+_MOST_SUBSETS = 200
+_TRIES_WITH_CURVES = 12
+_TRIES_RANDOMIZED = 20_000
+
+# Whether a region holds a design: True, False, or None if that could not be settled.
+Test = Callable[[Region], bool | None]
+
+
+def first_design(
+    program: Program, region_at: Callable[[int], Region], asked: str, clock: Clock
+) -> Ints | None:
+    """Return feasible counts near the even split, or raise `InfeasibleError` if there are none.
+
+    Returns None for a feasible randomized program, and where feasibility is not settled.
+    ``region_at`` gives the region at another total, and ``asked`` is the user's ``treated=...``.
+    """
+    region, objective = program.region, program.objective
+    patience = Clock(min(clock.deadline, Clock.after(_MOST_SECONDS).deadline))
+
+    def feasible(other: Region) -> bool | None:
+        if isinstance(objective, PermutedForm):
+            return moments.randomized_feasible(other, objective.symmetric)
+        try:
+            return None if _near_even_split(other, patience) is None else True
+        except milp.Empty:
+            return False
+
+    if not program.randomized:
+        with suppress(milp.Empty):
+            return _near_even_split(region, clock)
+    elif feasible(region):
+        return None
+    raise _diagnose(region, region_at, feasible, asked, program.randomized, patience)
+
+
+def _near_even_split(region: Region, clock: Clock) -> Ints | None:
+    return nearest_feasible(region, np.full(len(region.sizes), region.setting.share), clock)
+
+
+def _diagnose(
+    region: Region,
+    region_at: Callable[[int], Region],
+    feasible: Test,
+    asked: str,
+    randomized: bool,
+    clock: Clock,
+) -> InfeasibleError:
+    culprits = Region(region.setting, _smallest_conflict(region, feasible))
+    names = tuple(restriction.name for restriction in culprits.restrictions)
+    who, total = " and ".join(names), region.total
+    one = len(names) == 1 and not who.endswith("s")
+    if not randomized and len(empty := np.flatnonzero(culprits.lower > culprits.upper)):
+        labels, size = region.setting.population.labels[empty], int(region.sizes[empty[0]])
+        return InfeasibleError(
+            f"{who} leave{'s' * one} no whole count for cluster {checks.listing(labels)} "
+            f"({'the first has' if len(empty) > 1 else 'it has'} {size:,} unit{'s' * (size != 1)}). "
+            "Loosen the limit, or give it by label, as a mapping that leaves such clusters out.",
+            names,
+        )
+    nearest = tuple(
+        found
+        for side in (-1, 1)
+        if (found := _nearest_total(region, region_at, feasible, side, randomized, clock))
+    )
+    units = region.setting.population.n_units
+    options = " or ".join(f"treated={n} ({n / units:.1%})" for n in nearest)
+    fix = f"Loosen {'it' if len(names) == 1 else 'one of them'}"
+    fix = (f"{fix}, or use {options}." if nearest else f"{fix}.") if names else f"Use {options}."
+    least, most = int(culprits.lower.sum()), int(culprits.upper.sum())
+    if total > most and not randomized:
+        cause = f"{who} allow{'s' * one} at most {most:,} treated units, but {asked} asks for"
+    elif total < least and not randomized:
+        cause = f"{who} need{'s' * one} at least {least:,} treated units, but {asked} asks for"
+    else:
+        subject = f"No design that meets {who}" if names else "No design of this family"
+        cause = f"{subject} treats the number of units that {asked} asks for,"
+    return InfeasibleError(f"{cause} {total:,}. {fix}", names, nearest)
+
+
+def _smallest_conflict(region: Region, feasible: Test) -> tuple[Restriction, ...]:
+    def empty(restrictions: tuple[Restriction, ...]) -> bool:
+        return feasible(Region(region.setting, restrictions)) is False
+
+    every, tried = region.restrictions, 0
+    for size in range(len(every)):
+        if (tried := tried + comb(len(every), size)) > _MOST_SUBSETS:
+            break
+        for subset in combinations(every, size):
+            if empty(subset):
+                return subset
+    else:
+        return every
+    # Too many subsets to try: settle for a set from which none can be dropped.
+    for restriction in region.restrictions:
+        if empty(rest := tuple(other for other in every if other is not restriction)):
+            every = rest
+    return every
+
+
+def _nearest_total(
+    region: Region,
+    region_at: Callable[[int], Region],
+    feasible: Test,
+    side: int,
+    randomized: bool,
+    clock: Clock,
+) -> int | None:
+    """Return the closest total on one side at which all the constraints can hold."""
+    total, units = region.total, region.setting.population.n_units
+    steady = Region(region.setting, tuple(r for r in region.restrictions if not r.uses_total))
+    for _ in range(_TRIES_RANDOMIZED if randomized else _TRIES_WITH_CURVES):
+        low, high = (1, total - 1) if side < 0 else (total + 1, units - 1)
+        if low > high or clock.expired:
+            return None
+        found = total + side if randomized else _candidate(steady, low, high, side, clock)
+        if found is None or (works := feasible(region_at(total := found))) is None:
+            return None
+        if works:
+            return total
+    return None
+
+
+def _candidate(region: Region, low: int, high: int, side: int, clock: Clock) -> int | None:
+    if (region.lower > region.upper).any():
+        return None
+    if len(region.rows):
+        return milp.extreme_total(region, low, high, side, clock)
+    return totals.extreme_total(region, low, high, side)

@@ -1,0 +1,244 @@
+"""A population, an objective and constraints, put together."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from formulations import checks
+from formulations.constraints.base import Constraint
+from formulations.display import Tabular, Text, facts
+from formulations.errors import InputError, SolverError
+from formulations.objectives.base import Formulation, term_name
+from formulations.population import Population
+from formulations.region import Region
+from formulations.setting import Setting
+from formulations.typing import Ints, override
+from satopt._parallel import check_jobs
+from satopt.designs import Design, DeterministicDesign, evaluate
+from satopt.designs.base import checked, cluster_order
+from satopt.problem.conflicts import first_design
+from satopt.problem.route import automatic_route, solver_named
+from satopt.problem.solution import Solution
+from satopt.problem.solving import GRACE_SECONDS, run_route
+from satopt.solvers import Program, Solver, SolverOptions, modelling, moments
+from satopt.solvers.base import DEFAULT_GAP, OPTIMAL_GAP, relative_gap
+from satopt.solvers.clock import Clock
+
+
+class Problem(Tabular):
+    """Choose each cluster's saturation to minimise an objective. Problems are immutable.
+
+    Parameters
+    ----------
+    population : Population
+    objective : Formulation
+    treated : float or int
+        A share of the units, rounded to whole units (half a unit rounds down), or a count.
+    constraints : sequence of Constraint
+
+    Attributes
+    ----------
+    treated : int
+        The number of units to treat.
+    """
+
+    population: Population
+    objective: Formulation
+    constraints: tuple[Constraint, ...]
+    treated: int
+    _asked: str
+    _program: Program
+
+    def __init__(
+        self,
+        population: Population,
+        objective: Formulation,
+        *,
+        treated: float = 0.5,
+        constraints: Iterable[Constraint] = (),
+    ) -> None:
+        listed = constraints if isinstance(constraints, Iterable) else [constraints]
+        example = "one such as so.Bounds(0.1, 0.9) or so.ConvexConstraint(lambda pi: ...)"
+        vars(self).update(
+            population=checked(population),
+            objective=checks.instance(objective, "objective", Formulation, "so.InterferenceMSE()"),
+            constraints=tuple(
+                checks.instance(c, "A constraint", Constraint, example) for c in listed
+            ),
+            treated=checks.treated_count(treated, population.n_units),
+            _asked=f"treated={checks.plain(treated)!r}",
+        )
+        region = self._region(self.treated)
+        vars(self)["_program"] = program = Program(objective.form(region.setting), region)
+        if program.randomized and (named := [r for r in region.restrictions if r.shared is None]):
+            raise InputError(
+                f"{named[0].name} tells one cluster from another, which makes no sense for a "
+                "randomized design: it permutes the saturations over the clusters. Use Bounds, "
+                "Levels or MinPerArm with one value for all, or a deterministic objective."
+            )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A Problem is immutable. Make a new one with another {name}.")
+
+    def _region(self, treated: int) -> Region:
+        setting = Setting(self.population, treated)
+        given = [constraint.restrict(setting) for constraint in self.constraints]
+        times = Counter(restriction.name for restriction in given)
+        named = [
+            replace(r, name=f"{r.name} (constraints[{at}])") if times[r.name] > 1 else r
+            for at, r in enumerate(given)
+        ]
+        for constraint in self.objective.requires(self.population):
+            needed = constraint.restrict(setting)
+            named.append(replace(needed, name=f"{needed.name} (for {self.objective.name})"))
+        return Region(setting, tuple(named))
+
+    def _start(self, clock: Clock) -> Ints | None:
+        return first_design(self._program, self._region, self._asked, clock)
+
+    def compile(self) -> Program:
+        """Return what the solvers are given. Raises `InfeasibleError` if no design is feasible."""
+        self._start(Clock())
+        return self._program
+
+    def explain(self) -> str:
+        """Say in plain words what the problem is, which route ``"auto"`` takes and why."""
+        program, population = self.compile(), self.population
+        lines = [
+            f"Minimise {self.objective.name} over {len(population.labels):,} clusters, treating "
+            f"{self.treated:,} of {population.n_units:,} units."
+        ]
+        if names := [restriction.name for restriction in program.region.restrictions]:
+            lines.append(f"Constraints: {', '.join(names)}.")
+        if not program.randomized:
+            shape = program.curvature.value
+            lines.append(f"The objective is {program.form.kind}; at this total it is {shape}.")
+        for at, step in enumerate(automatic_route(program), 1):
+            lines.append(f"Step {at}, {step.solver.name}. {step.reason}")
+        return Text("\n".join(lines))
+
+    def value(self, design: Design) -> float:
+        """Return the objective at a design, feasible or not, with the total that it treats."""
+        cluster_order(self.population, design)
+        if self._program.randomized:
+            return moments.randomized_value(self._program, design)[0]
+        if isinstance(design, DeterministicDesign):
+            counts, program = design.counts_on(self.population), self._program
+            if counts.sum() != self.treated:
+                region = Region(Setting(self.population, int(counts.sum())))
+                program = Program(self.objective.form(region.setting), region)
+            return max(program.value(counts / program.sizes), program.form.floor)
+        if (measure := self.objective.measure(self.population)) is None:
+            raise InputError(
+                f"{self.objective.name} needs a count for each cluster, and a "
+                f"{type(design).__name__} has none. Give a DeterministicDesign, or use evaluate."
+            )
+        error = evaluate(
+            measure.population, design, estimator=measure.estimator, weights=measure.weights
+        )
+        return float(measure.of(error.bias, error.variance))
+
+    def to_cvxpy(self) -> Any:
+        """Return a convex problem, with whole counts relaxed, as a ``cvxpy.Problem``.
+
+        Its variable is named ``pi``, in the order of ``population.labels``, and its objective is
+        in the problem's own units. For `SymmetricMoments` it is the program in the moments.
+        """
+        program = self.compile()
+        if program.randomized:
+            return moments.moment_cvxpy(program)
+        reason = modelling.why_not_convex(program)
+        if reason or program.region.allowed:
+            reason = reason or "Levels allows only separate saturations"
+            raise SolverError(f"cvxpy needs a convex problem, but {reason}. Use solve().")
+        return modelling.as_cvxpy(program)[0]
+
+    def solve(
+        self,
+        solver: str | Solver = "auto",
+        *,
+        seed: int = 0,
+        time_limit: float | None = None,
+        n_jobs: int = 1,
+        gap: float = DEFAULT_GAP,
+    ) -> Solution:
+        """Find a design in whole units that meets every constraint.
+
+        Parameters
+        ----------
+        solver : str or Solver
+            ``"auto"`` combines solvers as `explain` says. ``"osqp"``, ``"clarabel"``,
+            ``"slsqp"``, ``"vertex"``, ``"search"``, ``"moments"``, ``"scip"`` or your own runs
+            alone, and its result is rounded.
+        seed : int
+            The same seed gives the same design, unless the time limit cuts in.
+        time_limit : float, optional
+            Seconds after which to return the best design so far.
+        n_jobs : int
+            Workers for the search, through joblib. The result does not depend on it.
+        gap : float
+            Stop searching once the design is proved to be within this share of the optimum.
+
+        Raises
+        ------
+        InfeasibleError
+            If it is proved that no design meets the constraints.
+        SolverError
+            If the solver cannot take the problem, or stops without a design.
+        """
+        began, program = time.perf_counter(), self._program
+        limit = (
+            math.inf
+            if time_limit in (None, math.inf)
+            else checks.number(time_limit, "time_limit", 0)
+        )
+        chosen = None if isinstance(solver, str) and solver == "auto" else solver_named(solver)
+        seed, gap = checks.whole(seed, "seed"), checks.number(gap, "gap", 0, 1)
+        clock, n_jobs = Clock.after(limit), check_jobs(n_jobs)
+        start = self._start(Clock.after(max(limit, GRACE_SECONDS)))
+        solvers = [chosen] if chosen else [step.solver for step in automatic_route(program)]
+        found = run_route(program, solvers, SolverOptions(seed, n_jobs, clock, start, gap=gap))
+        if not math.isfinite(found.value):
+            raise SolverError(
+                f"{self.objective.name} is infinite at every design tried. Add constraints that "
+                "keep the saturations inside its domain."
+            )
+        proved = relative_gap(found.value + 3 * found.standard_error, found.bound) <= OPTIMAL_GAP
+        notes = [note for restriction in program.region.restrictions for note in restriction.notes]
+        return Solution(
+            found.design,
+            found.value,
+            found.bound,
+            "optimal" if proved else "time_limit" if found.timed_out else "feasible",
+            "+".join(found.finders),
+            time.perf_counter() - began,
+            self._terms(found.design, found.value),
+            pd.DataFrame(found.attempts).set_index("solver")[["value", "bound", "seconds", "note"]],
+            found.standard_error,
+            tuple(dict.fromkeys([*self.objective.remarks(self.population), *notes, *found.notes])),
+        )
+
+    def _terms(self, design: Any, value: float) -> pd.Series:
+        terms, values = self.objective.terms(), {}
+        for at, (weight, term) in enumerate(terms):
+            if len(terms) > 1:
+                value = weight and weight * Problem(
+                    self.population, term, treated=self.treated
+                ).value(design)
+            name = term_name(weight, term)
+            values[f"{name} (term {at + 1})" if name in values else name] = value
+        return pd.Series(values, name="value", dtype=float)
+
+    def _title(self) -> str:
+        return f"Problem: minimise {self.objective.name}"
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        names = [restriction.name for restriction in self._program.region.restrictions]
+        sizes = {"clusters": len(self.population.labels), "units": self.population.n_units}
+        return facts({**sizes, "treated": self.treated, "constraints": ", ".join(names) or "none"})

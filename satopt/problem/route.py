@@ -1,0 +1,65 @@
+"""Which solvers a program goes through, and why."""
+
+from typing import Any, NamedTuple
+
+from formulations import checks
+from formulations.errors import InputError
+from formulations.forms.base import Curvature
+from formulations.forms.quartic import Quartic
+from satopt.solvers import SOLVERS, Program, Solver, moments
+from satopt.solvers.modelling import why_not_convex
+from satopt.solvers.vertex import Vertex, count_vertices
+
+# SLSQP's time grows with the cube of the clusters. It is worth more where the search is slow.
+_SLSQP_CLUSTERS_BESIDE_COMPILED_SEARCH = 100
+_SLSQP_CLUSTERS = 300
+
+
+class Step(NamedTuple):
+    """A solver, and what it is there for in plain words."""
+
+    solver: Solver
+    reason: str
+
+
+def solver_named(solver: Any) -> Solver:
+    """Return a built-in solver by name, or check a user's."""
+    if isinstance(solver, str):
+        return SOLVERS[checks.choice(solver, "solver", ["auto", *SOLVERS])]
+    if isinstance(solver, type) or not isinstance(solver, Solver):
+        raise InputError(
+            f"solver is {solver!r}. Give a name such as 'auto', or an object with a name and a "
+            "solve(program, options) method."
+        )
+    return solver
+
+
+def automatic_route(program: Program) -> list[Step]:
+    """Choose solvers by the program's structure, never by what is installed."""
+    if program.randomized:
+        return [Step(SOLVERS["moments"], moments.describe(program))]
+    form, region, steps = program.form, program.region, []
+    compiled = isinstance(form, Quartic) and not region.curves
+    search = (
+        "It works on whole counts: it tries them all if they are few, and otherwise anneals from "
+        "the best design so far and proves what lower bound the objective allows."
+    )
+    if not why_not_convex(program):
+        quadratic = isinstance(form, Quartic) and form.is_quadratic and not region.curves
+        name = "osqp" if quadratic and program.curvature is Curvature.CONVEX else "clarabel"
+        kind = "a convex quadratic program (QP)" if name == "osqp" else "a convex program"
+        reason = f"With fractional counts this is {kind}, which cvxpy solves to its optimum."
+        steps.append(Step(SOLVERS[name], f"{reason} The result is rounded to whole units."))
+    elif not (refusal := Vertex().refusal(program)):
+        count = count_vertices(region)[0]
+        reason = f"A concave objective is lowest at a vertex, and all {count:,} can be tried."
+        return [Step(SOLVERS["vertex"], reason)]
+    else:
+        search += f" {refusal}" if program.curvature.is_concave else ""
+        most = _SLSQP_CLUSTERS_BESIDE_COMPILED_SEARCH if compiled else _SLSQP_CLUSTERS
+        if len(program.sizes) <= most:
+            reason = "The problem is not known to be convex, so SLSQP runs from several starts."
+            steps.append(
+                Step(SOLVERS["slsqp"], f"{reason} Its results are rounded to whole units.")
+            )
+    return [*steps, Step(SOLVERS["search"], search)]

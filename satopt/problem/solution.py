@@ -1,0 +1,63 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from formulations.display import Tabular, facts
+from formulations.typing import override
+from satopt.solvers.base import relative_gap
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Tabular):
+    """A design that meets every constraint, and what is proved about it.
+
+    Attributes
+    ----------
+    design : DeterministicDesign or RandomizedDesign
+    value : float
+        The objective at that design.
+    bound : float
+        A proved lower bound on every feasible design's value; ``-inf`` if there is none.
+    status : str
+        ``"optimal"`` if the gap is proved to be at most 0.1%, else ``"time_limit"`` if the limit
+        stopped the work, else ``"feasible"``.
+    solver : str
+        The solver that found the design; ``"osqp+search"`` means that one improved on the other.
+    seconds : float
+    terms : pandas.Series
+        Each weighted term of the objective. They add up to ``value``.
+    attempts : pandas.DataFrame
+        One row for each solver that ran: ``value``, ``bound``, ``seconds`` and ``note``.
+    standard_error : float
+        Of ``value``: 0 unless a randomized design's first stages had to be sampled.
+    notes : tuple of str
+    """
+
+    design: Any
+    value: float
+    bound: float
+    status: str
+    solver: str
+    seconds: float
+    terms: pd.Series
+    attempts: pd.DataFrame
+    standard_error: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def gap(self) -> float:
+        """(value − bound) / abs(value): the most that any design could improve on this one."""
+        return relative_gap(self.value, self.bound)
+
+    def _title(self) -> str:
+        return f"Solution: {self.status}"
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        terms = {f"  {name}": v for name, v in self.terms.items()} if len(self.terms) > 1 else {}
+        error = {"standard error": self.standard_error} if self.standard_error else {}
+        rest = {name: getattr(self, name) for name in ("bound", "gap", "solver", "seconds")}
+        return facts({"value": self.value, **terms, **error, **rest})

@@ -1,0 +1,1 @@
+"""Simulated annealing on whole counts, compiled, for objectives that are quartics."""

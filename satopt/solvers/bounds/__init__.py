@@ -1,0 +1,1 @@
+"""Proved lower bounds, by Lagrangian relaxation. docs/solvers.md gives the argument."""

@@ -1,0 +1,131 @@
+"""A quartic program with prices on all that ties its clusters together."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from formulations.forms.quartic import Quartic
+from formulations.moments.expansion import multiply, spread_polynomial
+from formulations.region import Region
+from formulations.typing import Floats, Ints, Sparse
+from satopt.solvers.bounds.separable import coupling_loss, enclose
+
+_FEWEST_POINTS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Counts for each cluster, end to end, with the relaxed objective's own terms there."""
+
+    owner: Ints
+    starts: Ints
+    counts: Ints
+    x: Floats
+    base: Floats
+
+    def lowest(self, values: Floats) -> Floats:
+        """Return each cluster's least value."""
+        return np.minimum.reduceat(values, self.starts)
+
+    def sums(self, values: Floats) -> Floats:
+        """Add up each cluster's values."""
+        return np.add.reduceat(values, self.starts)
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """For prices z, ``own(x) + z @ (linear @ x + quadratic @ x² + constant) - concavity @ z²``.
+
+    It is a sum over clusters that is nowhere above the objective on the region. The first price,
+    of the total, has either sign; the others are not negative.
+    """
+
+    region: Region
+    own: Quartic
+    linear: Sparse
+    quadratic: Sparse
+    constant: Floats
+    concavity: Floats
+
+    @classmethod
+    def of(cls, form: Quartic, region: Region, anchor: Floats | None = None) -> "Relaxation":
+        """Relax a form. Its terms in pairs of clusters are exact at the ``anchor`` saturations."""
+        sizes, mu, m = region.sizes, form.centre, len(region.sizes)
+        separable = form.separable.copy()
+        if form.coupling:
+            separable += multiply(spread_polynomial(mu), coupling_loss(form.coupling, region))
+        if form.pairs.nnz:
+            # Less its diagonal underestimate the form is convex, so above any tangent.
+            y = np.zeros(m) if anchor is None else anchor - mu
+            under = enclose(form.pairs, sizes)[0]
+            slope = form.pairs @ y - under * y
+            separable[:, :3] += np.stack([-slope * y / 2, slope, under / 2], axis=1)
+        # Each price has a row: linear, quadratic, constant, concavity.
+        priced = [(sizes * 1.0, np.zeros(m), 0.0, 0.0)]
+        for weight, bias in form.squares:
+            under, over = enclose(bias.cross, sizes)
+            # b² ≥ 2 t b − t², with b underestimated for t > 0 and overestimated for t < 0.
+            for factor, cross in ((2 * weight, under), (-2 * weight, over)):
+                square = factor * (bias.diagonal + cross / 2)
+                priced.append((factor * bias.linear, square, factor * bias.constant, weight))
+        linear, quadratic, constant, concavity = map(np.array, zip(*priced, strict=True))
+        rows = region.rows
+        limits = np.concatenate([rows.high + rows.tolerance, rows.tolerance - rows.low])
+        used = np.flatnonzero(np.isfinite(limits))
+        sides = sparse.vstack([rows.matrix, -rows.matrix], format="csr")[used]
+        return cls(
+            region,
+            replace(form, separable=separable),
+            sparse.vstack([sparse.csr_array(linear), sides], format="csr"),
+            sparse.vstack(
+                [sparse.csr_array(quadratic), sparse.csr_array(sides.shape)], format="csr"
+            ),
+            np.concatenate([constant, mu * sides.sum(axis=1) - limits[used]]),
+            np.concatenate([concavity, np.zeros(len(used))]),
+        )
+
+    @cached_property
+    def _transposed(self) -> Sparse:
+        return sparse.hstack([self.linear, self.quadratic]).T.tocsr()
+
+    def grid(self, cells: int) -> Grid:
+        """Return every allowed count, or as many evenly spaced ones as ``cells`` allows."""
+        region = self.region
+        room = region.upper - region.lower
+        points = room + 1
+        if points.sum() > cells:
+            points = np.minimum(points, max(cells // len(room), _FEWEST_POINTS))
+        for j, allowed in region.allowed.items():
+            points[j] = len(allowed)
+        starts, owner = np.cumsum(points) - points, np.repeat(np.arange(len(room)), points)
+        place = np.arange(len(owner)) - starts[owner]
+        counts = region.lower[owner] + place * room[owner] // np.maximum(points - 1, 1)[owner]
+        for j, allowed in region.allowed.items():
+            counts[starts[j] : starts[j] + points[j]] = allowed
+        pi = counts / region.sizes[owner]
+        return Grid(owner, starts, counts, pi - self.own.centre, self.own.own_values(pi, owner))
+
+    def priced(self, grid: Grid, prices: Floats) -> tuple[Floats, float]:
+        """Return the relaxed objective at each point of the grid, and the part common to all."""
+        slope, bend = (self._transposed @ prices).reshape(2, -1)
+        values = grid.base + grid.x * (slope[grid.owner] + grid.x * bend[grid.owner])
+        return values, float(prices @ (self.constant - self.concavity * prices))
+
+    def skipped(self, grid: Grid, prices: Floats) -> Floats:
+        """Return how far below each point of the grid the counts next to it may lie."""
+        sizes, owner = self.region.sizes[grid.owner], grid.owner
+        # Where the owner changes, the difference is no step; nor is a gap between levels.
+        steps = np.diff(grid.counts) * (np.diff(owner) == 0)
+        steps *= (steps > 1) & ~np.isin(owner[1:], list(self.region.allowed))
+        if not steps.any():
+            return np.zeros(len(owner))
+        # A function is at most h² max(f'') / 8 below its chord over a step h.
+        bend = self.own.separable[:, 2] + prices @ self.quadratic
+        most = (np.maximum(2 * bend, 0) + np.abs(self.own.separable[:, 3:]) @ [6, 12])[owner[1:]]
+        pi = grid.counts / sizes
+        for top, share in zip(self.own.reciprocal.T, (pi[:-1], 1 - pi[1:]), strict=True):
+            most += 2 * top[owner[1:]] / np.maximum(share, 1e-30) ** 3
+        dips = (steps / sizes[1:]) ** 2 * most / 8
+        return np.maximum(np.append(dips, 0), np.append(0, dips))

@@ -1,0 +1,41 @@
+"""Underestimates of the terms that tie clusters together, each a sum over clusters."""
+
+import numpy as np
+from scipy import sparse
+
+from formulations.forms.curvature import project
+from formulations.forms.terms import Coupling
+from formulations.region import Region
+from formulations.typing import Floats, Ints, Sparse
+
+# Beyond this, eigenvalues cost more than the search, and Gershgorin's circles stand in.
+_MOST_DENSE_CLUSTERS = 1000
+
+
+def enclose(matrix: Sparse, sizes: Ints) -> tuple[Floats, Floats]:
+    """Return a and b with ``a @ x² <= x @ matrix @ x <= b @ x²`` wherever ``sizes @ x == 0``."""
+    weights = np.asarray(abs(matrix).sum(axis=1))
+    linked = weights > 0
+    if not linked.any() or len(sizes) > _MOST_DENSE_CLUSTERS:
+        return -weights, weights
+    # A cluster with no links needs some weight, or it could make up any total at no cost.
+    weights = np.where(linked, weights, (weights / sizes)[linked].mean() * sizes)
+    scaling = sparse.diags_array(weights**-0.5)
+    values = np.linalg.eigvalsh(project((scaling @ matrix @ scaling).toarray(), scaling @ sizes))
+    return (values[0] - 1e-10) * weights, (values[-1] + 1e-10) * weights
+
+
+def coupling_loss(coupling: Coupling, region: Region) -> Floats:
+    """Return for each cluster a polynomial in its own x that is never above its coupling.
+
+    A cluster's variance is v |a + r|², where a is its own and r comes from other clusters. For
+    any θ, |a + r|² ≥ (2θ − θ²) |a|² − θ c, where c bounds 2 |a · r|.
+    """
+    mu = region.setting.share
+    reach = np.maximum(region.upper / region.sizes - mu, mu - region.lower / region.sizes)
+    worst = abs(coupling.first) @ reach + reach * (abs(coupling.second) @ reach)
+    own = coupling.own[:, 0]
+    theta = np.clip(1 - worst / np.where(own > 0, 2 * own, np.inf), 0, 1) * (own > 0)
+    loss = -((1 - theta) ** 2)[:, None] * coupling.own
+    loss[:, 0] -= theta * worst
+    return loss

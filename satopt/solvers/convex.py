@@ -1,0 +1,70 @@
+"""Convex objectives, through cvxpy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.errors import SolverError
+from formulations.forms.quartic import Quartic
+from formulations.typing import Floats
+from satopt.solvers import modelling
+from satopt.solvers.base import SolverOptions, SolverResult
+from satopt.solvers.bounds.dual import dual_bound
+from satopt.solvers.program import Program
+
+# Taken off Clarabel's optimum, as a share of the objective's scale: 100 times its tolerance.
+_MARGIN = 1e-6
+
+
+@dataclass
+class ConvexSolver:
+    """OSQP, which takes quadratic programs, or Clarabel, which takes any convex one.
+
+    Both solve the relaxation to fractional counts, whose optimum is a bound.
+    """
+
+    name: str
+
+    def refusal(self, program: Program) -> str | None:
+        """Return why it cannot take the program, if it cannot."""
+        if reason := modelling.why_not_convex(program):
+            return f"{self.name} needs a convex problem, but {reason}."
+        if self.name == "osqp" and not modelling.as_cvxpy(program)[0].is_qp():
+            return "osqp needs a quadratic objective and linear constraints; clarabel does not."
+        return None
+
+    def solve(self, program: Program, options: SolverOptions) -> SolverResult:
+        """Return the relaxation's optimum."""
+        if reason := self.refusal(program):
+            raise SolverError(f"{reason} Use solver='auto'.")
+        scale = program.scale / len(program.sizes)
+        problem, pi = modelling.as_cvxpy(program, 1 / scale)
+        status = modelling.run(problem, self.name.upper(), options.clock)
+        if pi.value is None:
+            return SolverResult(timed_out=options.clock.expired, note=f"it stopped as {status}")
+        point = np.clip(pi.value, program.lower, program.upper)
+        bound = _tangent_bound(program, point, options)
+        if status == "optimal" and not _tangent_suffices(program):
+            # At a kink or on a curve no tangent is tight, so the solver's certificate stands in.
+            value, claimed = program.value(point), scale * problem.value
+            margin = _MARGIN * (program.scale + abs(claimed))
+            if abs(value - claimed) <= margin:
+                bound = max(bound, min(value, claimed) - margin)
+        return SolverResult(point, bound, status != "optimal" and options.clock.expired)
+
+
+def _tangent_suffices(program: Program) -> bool:
+    return isinstance(program.form, Quartic) and not program.region.curves
+
+
+def _tangent_bound(program: Program, point: Floats, options: SolverOptions) -> float:
+    """Bound a convex objective by its tangent plane, which needs no trust in the solver."""
+    if not isinstance(program.form, Quartic):
+        return -np.inf
+    region = program.region
+    # The curvature was judged with the total fixed, so the point must have it exactly.
+    short = region.total - region.sizes @ point
+    room = program.upper - point if short > 0 else point - program.lower
+    point = point + short * room / (region.sizes @ room or 1)
+    plane = Quartic.tangent(program.form, point, region.setting.share)
+    return dual_bound(plane, region, program.value(point), options.clock).bound

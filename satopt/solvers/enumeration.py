@@ -1,0 +1,54 @@
+"""List every design of a small problem."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from formulations.region import Region
+from formulations.typing import Ints
+
+_MOST_DESIGNS = 200_000
+_MOST_CELLS = 4_000_000
+_MOST_WORK = 4_000_000_000
+
+
+def combinations(
+    choices: Iterable[Ints], ends: Ints, low: int, high: int, most: int
+) -> Ints | None:
+    """Return each way to pick one of every sorted set of choices with a sum from low to high.
+
+    ``ends`` holds each set's least and greatest choice, in two rows. Returns None as soon as
+    there are more than ``most`` partial picks.
+    """
+    least, greatest = ends.sum(axis=1, keepdims=True) - np.cumsum(ends, axis=1)
+    sums, layers = np.zeros(1, dtype=np.int64), []
+    for at, values in enumerate(choices):
+        first = np.searchsorted(values, low - greatest[at] - sums)
+        ways = np.maximum(np.searchsorted(values, high - least[at] - sums, "right") - first, 0)
+        if ways.sum() > most:
+            return None
+        parent = np.repeat(np.arange(len(sums)), ways)
+        picked = values[np.arange(len(parent)) + (first - np.cumsum(ways) + ways)[parent]]
+        sums = sums[parent] + picked
+        layers.append((parent, picked))
+    picks, rows = np.empty((len(sums), len(layers)), dtype=np.int64), np.arange(len(sums))
+    for at, (parent, picked) in reversed(list(enumerate(layers))):
+        picks[:, at], rows = picked[rows], parent[rows]
+    return picks
+
+
+def candidates(region: Region, cost: int = 0) -> Ints | None:
+    """Return all counts that meet every limit but the curves, or None if they are too many.
+
+    ``cost`` is the work that the caller will spend on each, besides checking the curves.
+    """
+    m = len(region.sizes)
+    work = 1 + cost + sum(curve.cost for curve in region.curves)
+    most = min(_MOST_DESIGNS, _MOST_CELLS // m, _MOST_WORK // work)
+    if (region.upper - region.lower).max() > _MOST_CELLS:
+        return None
+    ends = np.stack([region.lower, region.upper])
+    counts = combinations(map(region.choices, range(m)), ends, region.total, region.total, most)
+    if counts is None or not len(region.rows):
+        return counts
+    return counts[~region.rows.excess(counts / region.sizes).any(axis=1)]

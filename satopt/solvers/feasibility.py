@@ -1,0 +1,113 @@
+"""Find whole counts that meet every constraint, or prove that there are none."""
+
+import numpy as np
+from scipy import sparse
+
+from formulations.errors import SolverError
+from formulations.region import Region, Rows
+from formulations.typing import Floats, Ints
+from satopt.solvers import modelling
+from satopt.solvers.climbing import climb, first_within_curves
+from satopt.solvers.clock import Clock
+from satopt.solvers.continuous import MOST_SLSQP_CLUSTERS, descend
+from satopt.solvers.enumeration import candidates
+from satopt.solvers.milp import Empty, nearest_counts
+from satopt.solvers.totals import round_to_total
+
+_STARTS = 6
+_CUTS = 60
+_CURVE_WORK = 1_000_000_000
+# Cuts are moved out by more than the error of the projection that gives them.
+_CUT_MARGIN = 1e-6
+
+
+def nearest_feasible(region: Region, saturations: Floats, clock: Clock) -> Ints | None:
+    """Return feasible counts near these saturations.
+
+    Raises `Empty` if it is proved that there are none; returns None if that is not settled.
+    """
+    target = saturations * region.sizes
+    counts = round_to_total(region, target)
+    if counts is None:
+        raise Empty
+    if region.contains(counts):
+        return counts
+    if (every := candidates(region)) is not None:
+        every = every[np.argsort(((every - target) ** 2).sum(axis=1), kind="stable")]
+        at = first_within_curves(region, every, clock)
+        if at is None and not (len(every) and clock.expired):
+            raise Empty
+        return None if at is None else every[at]
+    counts = _within_rows(region, region.rows, target, clock)
+    if counts is None or region.contains(counts):
+        return counts
+    return _within_curves(region, counts, saturations, clock)
+
+
+def _within_rows(region: Region, rows: Rows, target: Floats, clock: Clock) -> Ints | None:
+    counts = round_to_total(region, target)
+    if counts is not None and not rows.excess(counts / region.sizes).any():
+        return counts
+    return nearest_counts(region, rows, target, clock)
+
+
+def _within_curves(region: Region, counts: Ints, wanted: Floats, clock: Clock) -> Ints | None:
+    rng, sizes = np.random.default_rng(0), region.sizes
+    linear = region.without_curves()
+    evaluations = _CURVE_WORK // sum(curve.cost for curve in region.curves)
+
+    def excess(rows: Ints) -> Floats:
+        return np.array([sum(c.excess(row / sizes) for c in region.curves) for row in rows])
+
+    convex = any(curve.is_convex for curve in region.curves)
+    if convex and (inside := _project(region, wanted, clock)) is not None:
+        counts = _first(_within_rows(region, region.rows, inside * sizes, clock), counts)
+    for attempt in range(_STARTS):
+        counts = climb(excess, linear, counts, rng, evaluations, clock, enough=0.0)
+        if region.contains(counts):
+            return counts
+        if convex and not attempt and (found := _by_cuts(region, counts, clock)) is not None:
+            return found
+        if clock.expired or len(sizes) > MOST_SLSQP_CLUSTERS:
+            break
+        start = rng.uniform(region.lower, region.upper) / sizes
+        point = descend(lambda _: 0.0, np.zeros_like, region, start, clock)
+        counts = _first(_within_rows(region, region.rows, point * sizes, clock), counts)
+    return counts if region.contains(counts) else None
+
+
+def _first(found: Ints | None, fallback: Ints) -> Ints:
+    return fallback if found is None else found
+
+
+def _by_cuts(region: Region, counts: Ints, clock: Clock) -> Ints | None:
+    """Cut off each point that the convex curves exclude, until one is left or none can be."""
+    rows, sizes = region.rows, region.sizes
+    for _ in range(_CUTS):
+        inside = _project(region, counts / sizes, clock)
+        if inside is None or (distance := np.linalg.norm(counts / sizes - inside)) < 1e-4:
+            return None
+        normal = (counts / sizes - inside) / distance
+        limit = normal @ inside + _CUT_MARGIN / min(distance, 1.0)
+        cut = Rows(sparse.csr_array(normal[None]), np.array([-np.inf]), np.array([limit]))
+        rows = Rows.stack([rows, cut], len(sizes))
+        found = nearest_counts(region, rows, inside * sizes, clock)
+        if found is None or region.contains(found):
+            return found
+        counts = found
+    return None
+
+
+def _project(region: Region, saturations: Floats, clock: Clock) -> Floats | None:
+    """Return the nearest point that meets the convex limits, with whole counts relaxed."""
+    import cvxpy as cp
+
+    pi, limits = modelling.variable_in(region)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(pi - saturations)), limits)
+    try:
+        status = modelling.run(problem, "CLARABEL", clock)
+    except SolverError:
+        return None
+    if status == cp.INFEASIBLE:
+        raise Empty
+    return pi.value if status == cp.OPTIMAL else None

@@ -1,0 +1,33 @@
+"""The best design and the best bound found so far."""
+
+import math
+
+from formulations.typing import Ints
+from satopt.solvers.base import relative_gap
+from satopt.solvers.program import Program
+
+
+class Incumbent:
+    """Keeps counts only after checking them against the program itself."""
+
+    def __init__(self, program: Program, counts: Ints, bound: float = -math.inf) -> None:
+        self._program, self.counts = program, counts
+        self.value = program.value(counts / program.sizes)
+        self.bound = max(bound, program.form.floor)
+
+    @property
+    def gap(self) -> float:
+        """The proved relative gap."""
+        return relative_gap(self.value, self.bound)
+
+    def offer(self, counts: Ints | None) -> None:
+        """Keep these counts if they are feasible and better."""
+        if counts is None or not self._program.region.contains(counts):
+            return
+        if (value := self._program.value(counts / self._program.sizes)) < self.value:
+            self.counts, self.value = counts, value
+
+    def prove(self, bound: float) -> None:
+        """Keep this lower bound if it is higher."""
+        if bound > self.bound:
+            self.bound = bound

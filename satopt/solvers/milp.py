@@ -1,0 +1,98 @@
+"""The whole counts that meet the linear limits, as a mixed-integer program for HiGHS."""
+
+import numpy as np
+from scipy import optimize, sparse
+
+from formulations.region import Region, Rows
+from formulations.typing import Floats, Ints
+from satopt.solvers.clock import Clock
+
+_INFEASIBLE = 2
+_MOST_SECONDS = 60.0
+# Just above HiGHS's own tolerance, in units.
+_MARGIN = 3e-6
+
+
+class Empty(Exception):
+    """It is proved that no counts are feasible."""
+
+
+def nearest_counts(region: Region, rows: Rows, target: Floats, clock: Clock) -> Ints | None:
+    """Return counts near ``target`` that meet the total, the ranges, the levels and ``rows``.
+
+    Raises `Empty` if there are none; returns None if that is not settled.
+    """
+    m, total = len(target), (region.total, region.total)
+    scaled = rows.per_unit(region.sizes)
+    counts = _solve(region, scaled, total, np.zeros(m), target, clock)
+    if counts is not None and (broken := rows.excess(counts / region.sizes) > 0).any():
+        # HiGHS accepted a point just outside. Failing with tighter rows proves nothing.
+        tighter = Rows(scaled.matrix, scaled.low + _MARGIN * broken, scaled.high - _MARGIN * broken)
+        try:
+            counts = _solve(region, tighter, total, np.zeros(m), target, clock)
+        except Empty:
+            return None
+    if counts is None or counts.sum() != region.total or rows.excess(counts / region.sizes).any():
+        return None
+    return counts
+
+
+def extreme_total(region: Region, low: int, high: int, sign: int, clock: Clock) -> int | None:
+    """Return the least (``sign`` 1) or greatest (−1) total from low to high that the rows allow."""
+    cost = np.full(len(region.sizes), float(sign))
+    try:
+        counts = _solve(region, region.rows.per_unit(region.sizes), (low, high), cost, None, clock)
+    except Empty:
+        return None
+    return None if counts is None else int(counts.sum())
+
+
+def _solve(
+    region: Region,
+    rows: Rows,
+    total: tuple[int, int],
+    cost: Floats,
+    target: Floats | None,
+    clock: Clock,
+) -> Ints | None:
+    """Minimise ``cost @ counts`` plus the distance to ``target``."""
+    m, gapped = len(cost), list(region.allowed)
+    # Variables: the counts, their distances to the target, and a 0/1 for each level.
+    levels = np.concatenate([np.zeros(0), *region.allowed.values()])
+    owner = np.repeat(np.arange(len(gapped)), [len(v) for v in region.allowed.values()])
+    picks = sparse.csr_array(
+        (np.ones(len(levels)), (owner, np.arange(len(levels)))), (len(gapped), len(levels))
+    )
+    eye, centre = sparse.eye_array(m, format="csr"), np.zeros(m) if target is None else target
+    blocks = [
+        ([sparse.csr_array(np.ones((1, m))), None, None], *total),
+        ([rows.matrix, None, None], rows.low, rows.high),
+        ([eye, eye, None], centre, np.inf),
+        ([eye, -eye, None], -np.inf, centre),
+        ([None, None, picks], 1, 1),
+        ([-eye[gapped], None, picks * levels], 0, 0),
+    ]
+    heights = [next(b for b in block if b is not None).shape[0] for block, _, _ in blocks]
+    low, high = (
+        np.concatenate([np.broadcast_to(b[side], h) for b, h in zip(blocks, heights, strict=True)])
+        for side in (1, 2)
+    )
+    result = optimize.milp(
+        np.concatenate([cost, np.full(m, float(target is not None)), np.zeros(len(levels))]),
+        constraints=(sparse.block_array([b[0] for b in blocks], format="csr"), low, high),
+        integrality=np.repeat([1, 0, 1], [m, m, len(levels)]),
+        bounds=optimize.Bounds(
+            np.concatenate([region.lower, np.zeros(m + len(levels))]),
+            np.concatenate([region.upper, np.full(m, np.inf), np.ones(len(levels))]),
+        ),
+        options={
+            "time_limit": min(clock.left, _MOST_SECONDS),
+            # Near is enough when rounding; an extreme total must be the extreme.
+            "mip_rel_gap": 0 if target is None else 0.9,
+        },
+    )
+    if result.status == _INFEASIBLE:
+        raise Empty
+    if result.x is None or (target is None and not result.success):
+        return None
+    return np.rint(result.x[:m]).astype(np.int64)

@@ -1,0 +1,70 @@
+"""A region and a convex objective as a cvxpy problem."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from formulations.errors import SolverError
+from formulations.region import Region
+from formulations.typing import Expression
+from satopt.solvers.clock import Clock
+from satopt.solvers.program import Program
+
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000, "polishing": True},
+    "CLARABEL": {},
+}
+
+
+def why_not_convex(program: Program) -> str | None:
+    """Return what keeps the relaxation to fractional counts from being a convex problem."""
+    if not program.curvature.is_convex:
+        return f"the objective is {program.form.kind}, {program.curvature.value}"
+    if not all(curve.is_convex for curve in program.region.curves):
+        return "a SmoothConstraint is not known to be convex"
+    return None
+
+
+def variable_in(region: Region) -> tuple[Expression, list[Expression]]:
+    """Return the saturations and their convex limits. Gaps between levels are left out."""
+    import cvxpy as cp
+
+    sizes, rows = region.sizes, region.rows
+    pi, typical = cp.Variable(len(sizes), name="pi", nonneg=True), sizes.mean()
+    limits = [
+        (sizes / typical) @ pi == region.total / typical,
+        pi >= region.lower / sizes,
+        pi <= region.upper / sizes,
+    ]
+    for sign, side in ((-1, rows.low), (1, rows.high)):
+        if len(used := np.flatnonzero(np.isfinite(side))):
+            matrix = rows.matrix[used]
+            largest = abs(matrix).max(axis=1).toarray().ravel()
+            scale = sign / np.where(largest > 0, largest, 1)
+            limits.append(matrix.multiply(scale[:, None]).tocsr() @ pi <= scale * side[used])
+    limits += [c for curve in region.curves if curve.is_convex for c in curve.expressions(pi)]
+    return pi, limits
+
+
+def as_cvxpy(program: Program, scale: float = 1.0) -> tuple[Any, Expression]:
+    """Return the relaxation of a convex program, with its objective scaled, and its variable."""
+    import cvxpy as cp
+
+    pi, limits = variable_in(program.region)
+    return cp.Problem(cp.Minimize(program.form.expression(pi, program.region, scale)), limits), pi
+
+
+def run(problem: Any, solver: str, clock: Clock) -> str:
+    """Solve a cvxpy problem with a named solver, and return cvxpy's status."""
+    import cvxpy as cp
+
+    limit = {"time_limit": max(clock.left, 1e-3)} if np.isfinite(clock.left) else {}
+    try:
+        with warnings.catch_warnings():
+            # The status says the same as the warning about accuracy, and callers read it.
+            warnings.simplefilter("ignore", UserWarning)
+            problem.solve(solver=solver, **_SETTINGS[solver], **limit)
+    except cp.SolverError as error:
+        raise SolverError(f"{solver} failed on this problem. Try solver='auto'.") from error
+    return str(problem.status)

@@ -1,0 +1,111 @@
+"""A compiled problem: what every solver is given."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from formulations.errors import SolverError
+from formulations.forms.base import Curvature, Form
+from formulations.forms.permuted import PermutedForm
+from formulations.region import Region
+from formulations.typing import Floats, Ints
+
+_SCALE_POINTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """An objective over the clusters' saturations, and the whole counts that are feasible.
+
+    Vectors are in the order of ``population.labels``. A solution must have
+    ``sizes @ saturations == total``; the objective means nothing at other totals.
+
+    Attributes
+    ----------
+    objective : Form or PermutedForm
+        The objective's structure.
+    region : Region
+        The constraints: ``lower`` and ``upper`` counts, ``allowed`` counts, linear ``rows`` and
+        nonlinear ``curves``.
+    """
+
+    objective: Form | PermutedForm
+    region: Region
+
+    @property
+    def randomized(self) -> bool:
+        """Whether the solution is a randomized design, not a count for each cluster."""
+        return isinstance(self.objective, PermutedForm)
+
+    @property
+    def form(self) -> Form:
+        """The objective as a function of each cluster's saturation."""
+        if isinstance(self.objective, PermutedForm):
+            raise SolverError(
+                "The objective chooses a randomized design, not a saturation for each cluster. "
+                "Use solver='moments' or 'auto'."
+            )
+        return self.objective
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of units in each cluster."""
+        return self.region.sizes
+
+    @property
+    def total(self) -> int:
+        """The number of units to treat."""
+        return self.region.total
+
+    @property
+    def lower(self) -> Floats:
+        """Each cluster's lowest saturation."""
+        return self.region.lower / self.sizes
+
+    @property
+    def upper(self) -> Floats:
+        """Each cluster's highest saturation."""
+        return self.region.upper / self.sizes
+
+    def value(self, saturations: Floats) -> float:
+        """Return the objective."""
+        return self.form.value(np.asarray(saturations, dtype=float))
+
+    def gradient(self, saturations: Floats) -> Floats:
+        """Return the objective's gradient."""
+        return self.form.gradient(np.asarray(saturations, dtype=float))
+
+    def is_feasible(self, counts: Ints) -> bool:
+        """Return whether whole counts meet the total and every constraint."""
+        counts = np.asarray(counts)
+        return not (counts % 1).any() and self.region.contains(counts)
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        """The objective's shape with the total fixed."""
+        return self.form.curvature(self.region)
+
+    @cached_property
+    def scale(self) -> float:
+        """How much the objective varies; solvers divide by it, so that units do not matter."""
+        rng, middle = np.random.default_rng(0), self.region.middle
+        corners = np.array([self.corner(rng) for _ in range(_SCALE_POINTS)]) / self.sizes
+        values = self.form.values(np.vstack([middle, (middle + corners) / 2]))
+        values = values[np.isfinite(values)]
+        spread = np.median(np.abs(values[1:] - values[0])) if len(values) > 1 else 0.0
+        # A spread that is only rounding error says nothing of the scale.
+        return float(max(spread, 1e-9 * np.abs(values).max(initial=0.0))) or 1.0
+
+    def corner(self, rng: np.random.Generator) -> Ints:
+        """Return a random vertex of the ranges and the total; other limits are not checked."""
+        region, order = self.region, rng.permutation(len(self.sizes))
+        room = (region.upper - region.lower)[order]
+        left = region.total - region.lower.sum() - (np.cumsum(room) - room)
+        counts = region.lower.copy()
+        counts[order] += np.clip(left, 0, room)
+        return counts
+
+    def __repr__(self) -> str:
+        kind = "a randomized design's error" if self.randomized else self.form.kind
+        return f"Program: minimise {kind} over {len(self.sizes):,} clusters, {self.total:,} treated"

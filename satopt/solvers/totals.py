@@ -1,0 +1,105 @@
+"""The totals that the clusters' own choices can add up to, and rounding to one of them."""
+
+import numpy as np
+
+from formulations.region import Region
+from formulations.typing import Floats, Ints
+
+_FIRST_WINDOW = 16
+
+
+def extreme_total(region: Region, low: int, high: int, sign: int) -> int | None:
+    """Return the least (``sign`` 1) or greatest (−1) possible total from low to high."""
+    least = int(region.lower.sum())
+    low, high = max(low, least), min(high, int(region.upper.sum()))
+    if low > high:
+        return None
+    if not region.allowed:
+        return low if sign > 0 else high
+    # Sets of totals are integers: bit k is on if the least total plus k is in the set.
+    bits = 1
+    for j in range(len(region.sizes)):
+        bits = _add(bits, region, j)
+    bits = bits >> (low - least) & (1 << high - low + 1) - 1
+    return low + (bits & -bits if sign > 0 else bits).bit_length() - 1 if bits else None
+
+
+def round_to_total(region: Region, target: Floats) -> Ints | None:
+    """Return counts near ``target`` that each cluster allows and that have the right total.
+
+    Returns None only if there are none. Rows and curves are not considered.
+    """
+    if (region.lower > region.upper).any():
+        return None
+    if not region.lower.sum() <= region.total <= region.upper.sum():
+        return None
+    target = np.clip(target, region.lower, region.upper)
+    # Spread any error in the total over the room that is left on that side.
+    short = region.total - target.sum()
+    room = region.upper - target if short > 0 else target - region.lower
+    target = target + short * room / (room.sum() or 1)
+    if region.allowed:
+        return _round_with_gaps(region, target)
+    counts = np.floor(target + 1e-9).astype(np.int64)
+    remainders = np.where(counts < region.upper, target - counts, -1)
+    counts[np.argsort(-remainders, kind="stable")[: region.total - counts.sum()]] += 1
+    return counts
+
+
+def _round_with_gaps(region: Region, target: Floats) -> Ints | None:
+    # Carry each rounding error on to the next cluster, and finish with the finest ones.
+    gaps = np.ones(len(target), dtype=np.int64)
+    for j, allowed in region.allowed.items():
+        gaps[j] = np.diff(allowed).max()
+    order = [int(j) for j in np.argsort(-gaps, kind="stable") if region.free[j]]
+    counts, carried = region.lower.copy(), 0.0
+    for j in order:
+        counts[j] = _by_distance(region, j, target[j] + carried)[0]
+        carried += target[j] - counts[j]
+    window = _FIRST_WINDOW
+    while counts.sum() != region.total:
+        if not _refit(region, counts, order[-window:]) and window >= len(order):
+            return None
+        window *= 4
+    return counts
+
+
+def _refit(region: Region, counts: Ints, clusters: list[int]) -> bool:
+    """Change these clusters' counts, as little as it takes, to meet the total if they can."""
+    needed = int(region.total - counts.sum() + (counts - region.lower)[clusters].sum())
+    sets = [1]
+    for j in clusters:
+        sets.append(_add(sets[-1], region, j))
+    if needed < 0 or not sets.pop() >> needed & 1:
+        return False
+    for j, before in zip(reversed(clusters), reversed(sets), strict=True):
+        for count in _by_distance(region, j, counts[j]):
+            rest = needed - int(count - region.lower[j])
+            if rest >= 0 and before >> rest & 1:
+                counts[j], needed = count, rest
+                break
+    return True
+
+
+def _by_distance(region: Region, j: int, wanted: float) -> Ints:
+    choices = region.choices(j)
+    return choices[np.argsort(np.abs(choices - wanted), kind="stable")]
+
+
+def _add(bits: int, region: Region, j: int) -> int:
+    if j not in region.allowed:
+        return _smear(bits, int(region.upper[j] - region.lower[j]))
+    result = 0
+    for step in (region.allowed[j] - region.lower[j]).tolist():
+        result |= bits << step
+    return result
+
+
+def _smear(bits: int, width: int) -> int:
+    """Add every number from 0 to ``width`` to a set, by doubling."""
+    done = 0
+    while done < width:
+        step = min(done + 1, width - done)
+        bits |= bits << step
+        done += step
+    return bits

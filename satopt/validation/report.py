@@ -1,0 +1,57 @@
+"""What the validator returns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from formulations.display import Tabular
+from formulations.typing import override
+from satopt.validation.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Check:
+    """One test of a design.
+
+    Attributes
+    ----------
+    name : str
+    passed : bool
+    detail : str
+        The figures behind the verdict.
+    """
+
+    name: str
+    passed: bool
+    detail: str
+
+
+@dataclass(frozen=True, repr=False)
+class Validation(Tabular):
+    """The validator's checks on a design.
+
+    Attributes
+    ----------
+    checks : tuple of Check
+    simulation : Simulation or None
+        The design's simulated error; None if its estimator is not defined.
+    """
+
+    checks: tuple[Check, ...]
+    simulation: Simulation | None
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check passed."""
+        return all(check.passed for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _title(self) -> str:
+        draws = f" ({self.simulation.draws:,} draws)" if self.simulation else ""
+        return f"Validation {'passed' if self.passed else 'FAILED'}{draws}"
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(map(vars, self.checks)).set_index("name").rename_axis("check")

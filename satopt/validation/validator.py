@@ -1,0 +1,172 @@
+"""Check that a design is feasible, that its figures are right and that no rival beats it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from formulations import checks
+from formulations.measure import Measure
+from satopt.designs import Design, DeterministicDesign, evaluate
+from satopt.designs.base import cluster_order
+from satopt.problem import Problem
+from satopt.solvers import Program, moments
+from satopt.validation.report import Check, Validation
+from satopt.validation.rivals import EVEN_SPLIT, Rival, best_rivals
+from satopt.validation.simulation import Simulation, simulate
+
+# Standard errors allowed. A miss is simulated again at greater length before it counts, because
+# a sample that lacks a rare large error understates its own standard error.
+_Z = 4.5
+_RETRY_FACTOR = 10
+_FEWEST_DRAWS = 100
+_FIRST_STAGES = 500
+# Near an optimum of 0, any gain is large in relative terms; this share of the gain over the even
+# split is too small to count.
+_NEGLIGIBLE = 1e-6
+
+
+def validate(
+    problem: Problem,
+    design: Design,
+    *,
+    draws: int = 10_000,
+    seed: int = 0,
+    tolerance: float = 0.01,
+    n_jobs: int = 1,
+    progress: Callable[[int], None] | None = None,
+) -> Validation:
+    """Check a design by simulation.
+
+    It passes if it is feasible; if its simulated bias, variance and objective agree with the
+    formulas within Monte Carlo error; and if no feasible rival is better by more than
+    ``tolerance``. The rivals are the even split, random designs and near neighbours. They are
+    screened by formula, and the closest is simulated too.
+
+    Parameters
+    ----------
+    problem : Problem
+    design : Design
+    draws, seed : int
+    tolerance : float
+        As a share of the design's value.
+    n_jobs, progress
+        As in `simulate`. There are two to four simulations.
+
+    Returns
+    -------
+    Validation
+    """
+    checks.instance(problem, "problem", Problem, "so.Problem(population, objective)")
+    cluster_order(problem.population, design)
+    tolerance = checks.number(tolerance, "tolerance", low=0)
+    draws, seed = checks.whole(draws, "draws", _FEWEST_DRAWS), checks.whole(seed, "seed")
+    program, measure = problem.compile(), problem.objective.measure(problem.population)
+    found = [_feasibility(program, design)]
+    if measure and measure.estimator == "stratified" and not found[0].passed:
+        return Validation(tuple(found), None)
+
+    trials = _Trials(draws, seed, n_jobs, progress)
+    whole = (
+        replace(measure, population=problem.population) if measure else Measure(problem.population)
+    )
+    formula = evaluate(whole.population, design, estimator=whole.estimator, weights=whole.weights)
+    bias = trials.compare(design, whole, "bias", formula.bias, formula.bias_error)
+    variance = trials.compare(design, whole, "variance", formula.variance, formula.variance_error)
+    found += [bias, variance]
+    value, error = problem.value(design), 0.0
+    if measure:
+        if not isinstance(design, DeterministicDesign):
+            error = _spread(measure, formula.bias, formula.bias_error, formula.variance_error)
+        found.append(trials.compare(design, measure, "objective", value, error))
+
+    if rivals := best_rivals(program, design, np.random.default_rng(seed)):
+        gain = min((abs(r.value - value) for r in rivals if r.family == EVEN_SPLIT), default=np.inf)
+        scale = abs(value) if program.randomized else program.scale
+        slack = tolerance * abs(value) + _NEGLIGIBLE * (min(gain, scale) + _NEGLIGIBLE * scale)
+        found += [_against(rival, value, error, slack, tolerance) for rival in rivals]
+        if measure:
+            closest = min(rivals, key=lambda rival: rival.value)
+            check = trials.compare(
+                closest.design, measure, "objective", closest.value, closest.error
+            )
+            found.append(replace(check, name="closest rival"))
+    return Validation(tuple(found), trials.run(design, whole, 1))
+
+
+def _feasibility(program: Program, design: Design) -> Check:
+    region, population = program.region, program.region.setting.population
+    fixed, mean = isinstance(design, DeterministicDesign), design.expected_treated
+    if program.randomized:
+        broken = ["randomization"] if fixed else moments.randomized_violations(program, design)
+    else:
+        stages = design.first_stages(1 if fixed else _FIRST_STAGES, 0)
+        stages = np.unique(stages[:, cluster_order(population, design)], axis=0)
+        broken = sorted({name for counts in stages for name in region.broken_by(counts)})
+        if abs(mean - region.total) >= 1:
+            broken.insert(0, f"the total of {region.total:,}")
+    treats = f"treats {mean:,.1f}".removesuffix(".0") + (" units" if fixed else " on average")
+    verdict = f"breaks {', '.join(broken)}" if broken else "meets every constraint"
+    return Check("feasible", not broken, f"{treats} and {verdict}")
+
+
+def _against(rival: Rival, value: float, error: float, slack: float, tolerance: float) -> Check:
+    margin = slack + _Z * np.hypot(error, rival.error)
+    passed = bool(np.isfinite(value) and rival.value >= value - margin)
+    best = f"best of {rival.tried:,}: " if rival.tried > 1 else ""
+    verdict = "" if passed else f", better by more than {100 * tolerance:g}%"
+    return Check(rival.family, passed, f"{best}{rival.value:.4g} against {value:.4g}{verdict}")
+
+
+def _spread(measure: Measure, bias: float, bias_error: float, variance_error: float) -> float:
+    """Return the standard error of a measure, wide enough for a bias near 0."""
+    squared = bias_error * (2 * abs(bias) + _Z * bias_error)
+    return measure.bias_weight * squared + measure.variance_weight * variance_error
+
+
+@dataclass
+class _Trials:
+    """Simulations, each run once however many checks read it."""
+
+    draws: int
+    seed: int
+    n_jobs: int
+    progress: Callable[[int], None] | None
+
+    def __post_init__(self) -> None:
+        self._done: dict[tuple[object, ...], Simulation] = {}
+
+    def run(self, design: Design, measure: Measure, factor: int) -> Simulation:
+        key = (design, measure.population, factor)
+        if key not in self._done:
+            self._done[key] = simulate(
+                measure.population,
+                design,
+                draws=factor * self.draws,
+                seed=self.seed,
+                estimator=measure.estimator,
+                weights=measure.weights,
+                n_jobs=self.n_jobs,
+                progress=self.progress,
+            )
+        return self._done[key]
+
+    def compare(
+        self, design: Design, measure: Measure, name: str, claimed: float, error: float
+    ) -> Check:
+        """Check a claimed ``bias``, ``variance`` or ``objective`` against simulation."""
+        population = measure.population
+        effects = np.abs(population.direct).max() + np.abs(population.spillover).max()
+        rounding = 1e-9 * float(np.ptp(population.baseline) + effects)
+        for factor in (1, _RETRY_FACTOR):
+            run = self.run(design, measure, factor)
+            spread = _spread(measure, run.bias, run.bias_error, run.variance_error)
+            seen, noise, floor = {
+                "bias": (run.bias, run.bias_error, rounding),
+                "variance": (run.variance, run.variance_error, 1e4 * rounding**2),
+                "objective": (measure.of(run.bias, run.variance), spread, 1e4 * rounding**2),
+            }[name]
+            allowed = _Z * np.hypot(noise, error) + floor + 1e-9 * abs(seen)
+            if passed := bool(abs(seen - claimed) <= allowed):
+                break
+        return Check(name, passed, f"formula {claimed:.4g}, simulated {seen:.4g} ± {noise:.2g}")

@@ -1,13 +1,15 @@
 """Clusters of one size: the multisets of whole counts that a design may deal."""
 
 from abc import ABC, abstractmethod
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
 from formulations.region import Region
 from formulations.typing import Bools, Floats, Ints, override
 from satopt.solvers.moments.limits import shared_limits
-from satopt.solvers.totals import reachable, round_to_total
+from satopt.solvers.totals import round_to_total
 
 _MOST_DESIGNS = 200_000
 _MOST_CELLS = 4_000_000
@@ -50,7 +52,7 @@ class Family(ABC):
         """Return whether the family holds any design."""
 
     @abstractmethod
-    def near(self, shares: Floats) -> Ints:
+    def near(self, shares: Floats | Ints) -> Ints:
         """Return a tally close to these shares of the slots, which need not meet the total."""
 
     @abstractmethod
@@ -90,7 +92,7 @@ class Family(ABC):
             picks[:, at], rows = picked[rows], parent[rows]
         return picks
 
-    def _by_slot(self, shares: Floats, values: Ints) -> Floats:
+    def _by_slot(self, shares: Floats | Ints, values: Ints) -> Floats:
         """Lay the shares along the slots, and return the mean of ``values`` over each slot."""
         used = np.flatnonzero(shares > 0)
         lengths = shares[used] / shares[used].sum() * self.slots
@@ -110,10 +112,10 @@ class Singles(Family):
         if above < 0 or self.total > self.region.upper.sum() or above % _stride(self.region):
             return False
         evenly_spaced = len(np.unique(np.diff(self.steps))) <= 1
-        return evenly_spaced or bool(reachable(self.region) >> above & 1)
+        return evenly_spaced or _adds_up((self.steps - self.steps[0]).tolist(), self.slots, above)
 
     @override
-    def near(self, shares: Floats) -> Ints:
+    def near(self, shares: Floats | Ints) -> Ints:
         return self._rounded(self._by_slot(shares, self.steps))
 
     @override
@@ -155,7 +157,7 @@ class Pairs(Family):
         return 0 <= self._larger <= self.slots and bool((self._first <= self._last).all())
 
     @override
-    def near(self, shares: Floats) -> Ints:
+    def near(self, shares: Floats | Ints) -> Ints:
         picks = np.rint(self._by_slot(shares, np.arange(len(shares)))).astype(np.int64)
         return self.tally(np.clip(picks, self._first, self._last))
 
@@ -192,6 +194,19 @@ def are_symmetric(counts: Ints) -> Bools:
     # The middle count is paired with itself, which doubles its distance from the mean.
     room = np.where(2 * np.arange(clusters) + 1 == clusters, 2 * clusters, clusters)
     return (np.abs((counts + counts[:, ::-1]) * clusters - twice) < room).all(axis=1)
+
+
+def _adds_up(steps: list[int], slots: int, total: int) -> bool:
+    """Return whether so many of the steps, which ascend from 0, can have this total.
+
+    If they can, then in some order their running sum never strays from its trend by more than the
+    largest step. Only those sums are kept, as bits.
+    """
+    span = steps[-1]
+    sums, window = 1 << span, (1 << 2 * span + 2) - 1
+    for trend in np.diff(np.arange(slots + 1) * total // slots).tolist():
+        sums = reduce(or_, (sums << step for step in steps)) >> trend & window
+    return bool(sums >> span & 1)
 
 
 def _beside(numerator: int, denominator: int) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 
 from formulations.errors import SolverError
 from formulations.region import Restriction, SharedLimits
-from formulations.typing import Floats
+from formulations.typing import Bools, Floats
 
 # Saturations that differ by less are the same but for float error.
 NOISE = 1e-9
@@ -33,16 +33,16 @@ def shared_limits(restrictions: Iterable[Restriction]) -> SharedLimits:
     return SharedLimits(lower, upper, levels, most)
 
 
-def among(saturations: Floats, levels: Floats) -> np.ndarray:
+def among(saturations: Floats, levels: Floats) -> Bools:
     """Return whether each saturation is one of the levels."""
-    return (np.abs(saturations[:, None] - levels) <= NOISE).any(axis=1)
+    return np.abs(saturations[:, None] - levels).min(axis=1, initial=np.inf) <= NOISE
 
 
 def allows(limits: SharedLimits, saturations: Floats) -> bool:
     """Return whether the saturations are all within the bounds and on the levels."""
     if saturations.min() < limits.lower - NOISE or saturations.max() > limits.upper + NOISE:
         return False
-    return limits.levels is None or among(np.unique(saturations), np.array(limits.levels)).all()
+    return limits.levels is None or all(among(np.unique(saturations), np.array(limits.levels)))
 
 
 def is_symmetric(saturations: Floats) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from formulations.typing import Floats
+from formulations.typing import Floats, Ints
 from satopt.solvers.moments.families import Family
 from satopt.solvers.moments.value import Polynomial
 
@@ -136,7 +136,7 @@ def _dual(costs: Floats, limits: Floats, cap: float) -> tuple[float, Floats, Flo
     return result.x[0], weights / weights.sum(), prices, np.maximum(-result.ineqlin.marginals, 0)
 
 
-def _dips(values: Floats) -> np.ndarray:
+def _dips(values: Floats) -> Ints:
     """Return the positions of the lowest local minima."""
     padded = np.pad(values, 1, constant_values=np.inf)
     dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))

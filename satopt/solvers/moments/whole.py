@@ -109,7 +109,7 @@ def _polished(family: Family, objective: Polynomial, tally: Ints, clock: Clock) 
             break
         value, move = objective(moments), None
         value -= 1e-12 * abs(value)
-        for a, b in product(used, repeat=2):
+        for a, b in product(used.tolist(), repeat=2):
             if a != b or tally[a] > 1:
                 c, d = family.exchanges(a, b)
                 values = objective(moments - powers[a] - powers[b] + powers[c] + powers[d])

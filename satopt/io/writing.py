@@ -32,11 +32,10 @@ def write_csv(frame: pd.DataFrame, path: File) -> None:
         frame = frame.reset_index(allow_duplicates=True)
     names = _safe(pd.Series(list(frame.columns), dtype=object))
     columns = [_safe(column) for _, column in frame.items()]
-    texts = "".join(
-        text for c in (names, *columns) if c.dtype == "category" for text in c.categories
-    )
-    if bad := re.search(".{0,20}[\0\ufeff\ud800-\udfff]", texts):
-        raise InputError(f"The text {quote(bad[0])} ends in a character that CSV cannot hold.")
+    texts = "".join("".join(cells.tolist()) for cells in (names, *columns) if cells.dtype == object)
+    if bad := re.search("[\0\ufeff\ud800-\udfff]", texts):
+        near = quote(texts[max(bad.start() - 20, 0) : bad.end()])
+        raise InputError(f"The text {near} ends in a character that CSV cannot hold. Remove it.")
     # Before Python 3.13 the csv module does not quote a lone carriage return.
     quoting = csv.QUOTE_NONNUMERIC if "\r" in texts else csv.QUOTE_MINIMAL
     with atomic_write(path) as file:
@@ -45,9 +44,10 @@ def write_csv(frame: pd.DataFrame, path: File) -> None:
         )
 
 
-def _safe(column: pd.Series) -> pd.api.extensions.ExtensionArray:
-    """Return numbers as they are, and all else as a categorical of escaped text."""
+def _safe(column: pd.Series) -> pd.Series:
+    """Return numbers as they are, and all else as escaped text."""
     if column.dtype.kind in "biuf" and not column.isin([-np.inf]).any():  # "-inf" is a formula
-        return column.array
+        return column.reset_index(drop=True)
     codes, texts = column.astype(object).map(str, na_action="ignore").factorize()
-    return pd.Categorical.from_codes(codes, pd.Index(map(escape, texts.tolist()), dtype=object))
+    escaped = np.array([*map(escape, texts.tolist()), ""], dtype=object)  # a missing cell is -1
+    return pd.Series(escaped[codes], dtype=object)

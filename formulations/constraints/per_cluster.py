@@ -74,8 +74,8 @@ class MinPerArm(Constraint):
 
     @override
     def restrict(self, setting: Setting) -> Restriction:
-        k = setting.population.layout.per_cluster(self.k, "MinPerArm's k", default=0.0)
-        k, least = k.astype(np.int64), float((k / setting.sizes).max())
+        k = setting.population.layout.per_cluster(self.k, "MinPerArm's k", 0.0).astype(np.int64)
+        least = float((k / setting.sizes).max())
         shared = SharedLimits(least, 1 - least) if checks.is_scalar(self.k) else None
         return Restriction("MinPerArm", lower=k, upper=setting.sizes - k, shared=shared)
 

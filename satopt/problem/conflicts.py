@@ -72,7 +72,7 @@ def _diagnose(
         labels, size = region.setting.population.labels[empty], int(region.sizes[empty[0]])
         return InfeasibleError(
             f"{who} leave{'s' * one} no whole count for cluster {checks.listing(labels)} "
-            f"({'the first has' if len(empty) > 1 else 'it has'} {size:,} unit{'s' * (size != 1)}). "
+            f"({'the first' if len(empty) > 1 else 'it'} has {size:,} unit{'s' * (size != 1)}). "
             "Loosen the limit, or give it by label, as a mapping that leaves such clusters out.",
             names,
         )
@@ -86,14 +86,16 @@ def _diagnose(
     fix = f"Loosen {'it' if len(names) == 1 else 'one of them'}"
     fix = (f"{fix}, or use {options}." if nearest else f"{fix}.") if names else f"Use {options}."
     least, most = int(culprits.lower.sum()), int(culprits.upper.sum())
+    wanted = f"treated units, but {asked} asks for {total:,}"
     if total > most and not randomized:
-        cause = f"{who} allow{'s' * one} at most {most:,} treated units, but {asked} asks for"
+        cause = f"{who} allow{'s' * one} at most {most:,} {wanted}"
     elif total < least and not randomized:
-        cause = f"{who} need{'s' * one} at least {least:,} treated units, but {asked} asks for"
+        cause = f"{who} need{'s' * one} at least {least:,} {wanted}"
     else:
-        subject = f"No design that meets {who}" if names else "No design of this family"
-        cause = f"{subject} treats the number of units that {asked} asks for,"
-    return InfeasibleError(f"{cause} {total:,}. {fix}", names, nearest)
+        cause = (
+            f"No design {f'meets {who}' if names else 'is symmetric'} with {total:,} units treated"
+        )
+    return InfeasibleError(f"{cause}. {fix}", names, nearest)
 
 
 def _smallest_conflict(region: Region, feasible: Test) -> tuple[Restriction, ...]:

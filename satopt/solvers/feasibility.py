@@ -1,5 +1,7 @@
 """Find whole counts that meet every constraint, or prove that there are none."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -85,7 +87,7 @@ def _by_cuts(region: Region, counts: Ints, clock: Clock) -> Ints | None:
     rows, sizes = region.rows, region.sizes
     for _ in range(_CUTS):
         inside = _project(region, counts / sizes, clock)
-        if inside is None or (distance := np.linalg.norm(counts / sizes - inside)) < 1e-4:
+        if inside is None or (distance := math.dist(counts / sizes, inside)) < 1e-4:
             return None
         normal = (counts / sizes - inside) / distance
         limit = normal @ inside + _CUT_MARGIN / min(distance, 1.0)

@@ -1,10 +1,12 @@
 """The whole counts that meet the linear limits, as a mixed-integer program for HiGHS."""
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize, sparse
 
 from formulations.region import Region, Rows
-from formulations.typing import Floats, Ints
+from formulations.typing import Floats, Ints, Sparse
 from satopt.solvers.clock import Clock
 
 _INFEASIBLE = 2
@@ -64,7 +66,7 @@ def _solve(
         (np.ones(len(levels)), (owner, np.arange(len(levels)))), (len(gapped), len(levels))
     )
     eye, centre = sparse.eye_array(m, format="csr"), np.zeros(m) if target is None else target
-    blocks = [
+    blocks: list[tuple[list[Sparse], Any, Any]] = [
         ([sparse.csr_array(np.ones((1, m))), None, None], *total),
         ([rows.matrix, None, None], rows.low, rows.high),
         ([eye, eye, None], centre, np.inf),

@@ -31,7 +31,7 @@ class Scip:
         region = program.region
         if program.form.calls_user or region.curves:
             raise SolverError(
-                "SCIP cannot see inside Convex, Smooth or a nonlinear constraint. Use solver='auto'."
+                "SCIP cannot see inside a function of the saturations. Use solver='auto'."
             )
         if region.n_choices > _MOST_BINARIES or program.form.cost > _MOST_TERMS:
             raise SolverError(

@@ -7,7 +7,6 @@ from operator import add
 import numpy as np
 
 from formulations import checks
-from formulations.errors import SolverError
 from formulations.forms.base import Form
 from formulations.forms.composite import SumForm
 from formulations.forms.quartic import Quartic
@@ -54,9 +53,7 @@ class Search:
         """Return the best whole counts found, and the bound that was proved."""
         form, region = program.form, program.region
         if options.start is None:
-            raise SolverError(
-                "The search needs a feasible design to start from, and none is known."
-            )
+            return SolverResult(note="no feasible start was found")
         if (every := candidates(region, form.cost)) is not None:
             return _enumerate(program, every, options)
         best = Incumbent(program, options.start, options.bound)

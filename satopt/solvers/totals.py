@@ -8,6 +8,14 @@ from formulations.typing import Floats, Ints
 _FIRST_WINDOW = 16
 
 
+def reachable(region: Region) -> int:
+    """Return a set of bits: bit k is on if ``region.lower.sum() + k`` is a possible total."""
+    bits = 1
+    for j in range(len(region.sizes)):
+        bits = _add(bits, region, j)
+    return bits
+
+
 def extreme_total(region: Region, low: int, high: int, sign: int) -> int | None:
     """Return the least (``sign`` 1) or greatest (−1) possible total from low to high."""
     least = int(region.lower.sum())
@@ -16,11 +24,7 @@ def extreme_total(region: Region, low: int, high: int, sign: int) -> int | None:
         return None
     if not region.allowed:
         return low if sign > 0 else high
-    # Sets of totals are integers: bit k is on if the least total plus k is in the set.
-    bits = 1
-    for j in range(len(region.sizes)):
-        bits = _add(bits, region, j)
-    bits = bits >> (low - least) & (1 << high - low + 1) - 1
+    bits = reachable(region) >> (low - least) & (1 << high - low + 1) - 1
     return low + (bits & -bits if sign > 0 else bits).bit_length() - 1 if bits else None
 
 

@@ -28,7 +28,7 @@ _compiled = njit(cache=True, error_model="numpy", nogil=True, _nrt=False)
 # A call would copy the descriptors of all the arrays, which also costs more than the work.
 _inlined = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
-# Work is counted in units of about a nanosecond, so that a budget does not depend on the machine.
+# Work is counted in units of a nanosecond or two, so that a budget does not depend on the machine.
 MOVE_WORK = 100
 
 
@@ -78,7 +78,7 @@ def _propose(model: Model, state: State, inside: int, loose: float) -> int:
     """Fill in the movers and their steps, and return how many there are."""
     owed = int(model.low[0] - state.levels[0]) if _uniform(state) < 0.3 else 0
     count = 0
-    for turn in range(4):
+    for turn in range(len(state.movers)):
         # Clusters between their limits can take up a remainder at little cost.
         if inside and _uniform(state) < (0.5 if turn else 0.2):
             j = state.inside[int(_uniform(state) * inside)]

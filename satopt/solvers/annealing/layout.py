@@ -1,6 +1,6 @@
 """A quartic and a region as the flat arrays that the compiled kernel reads and updates."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +9,7 @@ from formulations.forms.quartic import Quartic
 from formulations.region import Region, Rows
 from formulations.typing import Floats, Ints, Sparse
 
+MOST_MOVERS = 4
 # Columns of Model.links; the squares' cross terms follow PAIR. "Back" is the transposed entry.
 FIRST, FIRST_BACK, SECOND, SECOND_BACK, INTERACTION, PAIR = range(6)
 # Columns of State.fields: what a cluster's v, v x, x and x² are multiplied by, given the others.
@@ -62,7 +63,7 @@ class Model(NamedTuple):
         )
         channels = [first, first.T, second, second.T, interaction, form.pairs]
         channels += [bias.cross for _, bias in form.squares]
-        rows = [(sparse.csr_array((0, m)), np.zeros(0, dtype=np.int64), np.zeros(0))]
+        rows: list[tuple[Sparse, Ints, Floats]] = [(empty[:0], np.zeros(0, int), np.zeros(0))]
         for weight, between in coupling.dispersions if coupling else ():
             rows.append((*between.squares[:2], weight * between.squares[2]))
         total = np.array([float(region.total)])
@@ -114,6 +115,12 @@ class State(NamedTuple):
     ----------
     energy : numpy.ndarray
         The objective now and at ``best``, both relative to where the state began.
+    spread, biases, reached, levels : numpy.ndarray
+        Each cluster's v, and the value of each bias, each row of the reach and each limit.
+    movers, steps : numpy.ndarray
+        The move under consideration: its clusters and the change in their counts.
+    rises : numpy.ndarray
+        The costs of the last sweep's first moves, from which temperatures are chosen.
     stiffness, shift : numpy.ndarray
         A limit costs ``stiffness`` times the square of how far ``level + shift`` is outside it.
     relief, pivots : numpy.ndarray
@@ -145,19 +152,22 @@ class State(NamedTuple):
     def at(cls, model: Model, form: Quartic, counts: Ints, rng: np.random.Generator) -> "State":
         """Make a state whose sums over links the kernel has yet to fill in."""
         m, limits, x = len(counts), len(model.low), counts / model.sizes - model.centre
+        per_limit = ("levels", "stiffness", "shift", "mean_levels")
+        per_square = ("bias_steps", "relief", "pivots", "mean_biases")
+        zeros: dict[str, Any] = {name: np.zeros(limits) for name in per_limit}
+        zeros |= {name: np.zeros(len(form.squares)) for name in per_square}
         return cls(
-            counts.astype(np.int64),
-            counts.astype(np.int64),
-            np.array([0.0, np.inf]),
-            np.zeros((m, model.links.values.shape[1])),
-            np.zeros(m),
-            np.array([bias.values(x) for _, bias in form.squares], dtype=float),
-            np.zeros(len(model.reach_owner)),
-            *np.zeros((4, limits)),
-            rng.integers(1, 2**63, 1, dtype=np.uint64),
-            np.zeros(m, dtype=np.int64),
-            np.zeros(4, dtype=np.int64),
-            np.zeros(4, dtype=np.int64),
-            *np.zeros((4, len(form.squares))),
-            np.zeros(2048),
+            counts=counts.astype(np.int64),
+            best=counts.astype(np.int64),
+            energy=np.array([0.0, np.inf]),
+            fields=np.zeros((m, model.links.values.shape[1])),
+            spread=np.zeros(m),
+            biases=np.array([bias.values(x) for _, bias in form.squares], dtype=float),
+            reached=np.zeros(len(model.reach_owner)),
+            random=rng.integers(1, 2**63, 1, dtype=np.uint64),
+            inside=np.zeros(m, dtype=np.int64),
+            movers=np.zeros(MOST_MOVERS, dtype=np.int64),
+            steps=np.zeros(MOST_MOVERS, dtype=np.int64),
+            rises=np.zeros(2048),
+            **zeros,
         )

@@ -60,7 +60,7 @@ class Annealer:
         state.relief[:], state.pivots[:] = self._model.square_weights, state.biases
         kernel.sweep(self._model, state, -_RIGID, 0.0, 2 * kernel.MOVE_WORK * len(state.rises))
         rises = np.abs(state.rises[state.rises != 0])
-        self._least, self._typical = np.quantile(rises, [0.02, 0.5]) if len(rises) else (1.0, 1.0)
+        self._least, self._typical = np.quantile(rises if len(rises) else 1, [0.02, 0.5]).tolist()
         x = start / region.sizes - form.centre
         slopes = [(bias.gradient(x) / region.sizes)[region.free] for _, bias in form.squares]
         # What moving one unit adds to each square, at a bias of 0.

@@ -40,8 +40,8 @@ def dual_bound(
     grid, m = relaxation.grid(_PRICING_CELLS), len(region.sizes)
     spread = -grid.lowest(-grid.base) - grid.lowest(grid.base)
     softness = (float(spread.mean()) or abs(value) / m or 1.0) / 2
-    prices = best = np.zeros(len(relaxation.constant))
-    highest = -np.inf
+    prices: Floats = np.zeros(len(relaxation.constant))
+    best, highest = prices, -np.inf
     for _ in range(_LEVELS):
         prices = _ascend(relaxation, grid, prices, softness)
         values, common = relaxation.priced(grid, prices)

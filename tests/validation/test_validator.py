@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import satopt as so
+from satopt.validation import validator
+from tests.oracle import random_case
+from tests.problems import medium_population, random_problem
+
+
+def failed(problem, design, **options):
+    return {c.name for c in so.validate(problem, design, **options).checks if not c.passed}
+
+
+@pytest.fixture(scope="module")
+def solved():
+    problem = so.Problem(medium_population(), so.InterferenceMSE(), constraints=[so.Bounds(0.1)])
+    return problem, problem.solve().design
+
+
+def test_right_designs_pass_whatever_the_seed():
+    for seed in range(150):
+        known = random_problem(seed)
+        if known.feasible():
+            design = known.problem.solve("search").design
+            assert not failed(known.problem, design, draws=1000, seed=seed)
+
+
+def test_a_right_design_passes_and_prints(solved):
+    validation = so.validate(*solved)
+    assert validation.passed
+    assert len(validation.checks) == 8
+    assert repr(validation).startswith("Validation passed (10,000 draws)")
+
+
+def test_a_poor_design_fails(solved):
+    problem, _ = solved
+    even = problem.solve(time_limit=0, solver="search").design
+    assert "near neighbours" in failed(problem, even)
+    assert not failed(problem, even, tolerance=100)
+
+
+def test_an_infeasible_design_fails(solved):
+    problem, design = solved
+    counts = design.counts
+    counts.iloc[0] = 0
+    check = so.validate(problem, so.DeterministicDesign(problem.population, counts)).checks[0]
+    assert not check.passed
+    assert "the total" in check.detail
+    assert "Bounds" in check.detail
+
+
+@pytest.mark.parametrize(("field", "change"), [("bias", 0.05), ("variance", 0.01)])
+def test_a_wrong_formula_fails(solved, field, change, monkeypatch):
+    def wrong(*arguments, **options):
+        right = so.evaluate(*arguments, **options)
+        return replace(right, **{field: getattr(right, field) + change})
+
+    monkeypatch.setattr(validator, "evaluate", wrong)
+    assert failed(*solved) == {field}
+
+
+def test_an_objective_that_is_not_what_it_claims_fails(solved):
+    class Flattering(so.InterferenceMSE):
+        def build(self, setting):
+            return 0.8 * so.InterferenceMSE()
+
+    problem = so.Problem(solved[0].population, Flattering(), constraints=solved[0].constraints)
+    assert failed(problem, solved[1]) == {"objective", "closest rival"}
+
+
+@pytest.mark.parametrize("sizes", [[6] * 8, range(4, 12)])
+def test_randomized_designs_validate(sizes):
+    population = random_case(3, np.array(sizes), "inside").population
+    population = population.replace(baseline=population.baseline / 10, spillover=3)
+    problem = so.Problem(population, so.RandomizedMoments())
+    assert not failed(problem, problem.solve().design)
+    assert failed(problem, so.stratified(population)) <= {"random designs", "near neighbours"}
+    assert failed(problem, so.stratified(population))
+    assert "feasible" in failed(problem, so.stratified(population, 0.25))
+
+
+def test_the_stratified_estimator_is_the_one_simulated():
+    problem = so.Problem(medium_population(), so.StratifiedVariance())
+    validation = so.validate(problem, problem.solve().design)
+    assert validation.passed
+    assert validation.simulation.estimator == "stratified"

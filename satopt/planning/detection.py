@@ -1,0 +1,210 @@
+"""The power of a design, and the smallest effect that it can detect."""
+
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.display import Tabular, facts
+from formulations.errors import InputError
+from formulations.population import Population
+from formulations.typing import override
+from satopt.designs import Design, Evaluation, clustered, evaluate, stratified
+from satopt.designs.base import checked, cluster_order
+
+TEXTBOOK = {"stratified": stratified, "clustered": clustered}
+
+_SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+_FIGURES = ("detectable_effect", "power", "bias", "standard_deviation", "false_positive_rate")
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Power(Tabular):
+    """What a two-sided test of "the total effect is zero" can find under a design.
+
+    Attributes
+    ----------
+    detectable_effect : float
+        The smallest size of total effect that is found with the chance ``target``, whatever its
+        sign. A bias raises it by about its own size.
+    power : float
+        The chance that the test rejects, if the total effect is ``effect``.
+    false_positive_rate : float
+        The same chance if the total effect is zero. It is ``alpha`` only without bias.
+    bias, standard_deviation : float
+        Of the estimator. The population's uncertainty is in the standard deviation.
+    effect, alpha, target : float
+    notes : tuple of str
+    """
+
+    detectable_effect: float
+    power: float
+    false_positive_rate: float
+    bias: float
+    standard_deviation: float
+    effect: float
+    alpha: float
+    target: float
+    notes: tuple[str, ...] = ()
+
+    def _title(self) -> str:
+        return f"Power of a two-sided test at the {percent(self.alpha)} level"
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        return facts(
+            {
+                f"effect detectable with {percent(self.target)} power": self.detectable_effect,
+                "total effect assumed": self.effect,
+                "power at that effect": self.power,
+                "bias": self.bias,
+                "standard deviation": self.standard_deviation,
+                "false-positive rate": self.false_positive_rate,
+            }
+        )
+
+
+def power(
+    population: Population,
+    design: Design,
+    *,
+    effect: float | None = None,
+    alpha: float = 0.05,
+    target: float = 0.8,
+    evaluation: Evaluation | None = None,
+) -> Power:
+    """Return the power of a design and its minimum detectable effect, with its bias counted.
+
+    The estimate is taken to be normal, and the test to know its standard deviation. The total
+    effect is varied by adding one number to every unit's direct effect, which changes neither the
+    bias nor the variance: the spillover stays as guessed, also when the total effect is zero.
+
+    Parameters
+    ----------
+    population : Population
+    design : Design
+    effect : float, optional
+        The total effect at which to give the power. By default the population's own.
+    alpha : float
+        The level of the two-sided test.
+    target : float
+        The power that the detectable effect must reach.
+    evaluation : Evaluation, optional
+        The result of `evaluate` or `simulate` for this population and design, if it is at hand.
+        This is also the way to get the power of another estimator than the difference in means.
+
+    Returns
+    -------
+    Power
+    """
+    from scipy.optimize import brentq
+    from scipy.special import ndtr, ndtri
+
+    cluster_order(population, design)
+    effect = population.total_effect if effect is None else checks.number(effect, "effect")
+    alpha, target = chance(alpha, "alpha"), chance(target, "target")
+    if target <= alpha:
+        raise InputError(f"target is {target:g}. Give a power above alpha, which is {alpha:g}.")
+    given = evaluate(population, design) if evaluation is None else evaluation
+    error = checks.instance(given, "evaluation", Evaluation, "so.evaluate(population, design)")
+    bias, spread, critical = error.bias, float(np.sqrt(error.variance)), -ndtri(alpha / 2)
+
+    def rejection(mean: float, scale: float = spread) -> float:
+        if not scale:
+            return float(mean != 0)
+        return float(ndtr(mean / scale - critical) + ndtr(-mean / scale - critical))
+
+    needed = brentq(lambda t: rejection(t, 1.0) - target, 0, critical + abs(ndtri(target)) + 1)
+    notes = []
+    if not spread:
+        notes.append(
+            "The estimate does not vary at all under these guesses, which no real outcome bears "
+            "out. Give the population a baseline or an uncertainty."
+        )
+    if (false_positives := rejection(bias)) > 1.5 * alpha:
+        notes.append(
+            f"The bias alone makes the test reject {false_positives:.0%} of the time when the "
+            "total effect is zero and the spillover is as guessed."
+        )
+    if effect * (effect + bias) < 0:
+        notes.append("The bias outweighs the effect: most rejections will have the wrong sign.")
+    return Power(
+        detectable_effect=needed * spread + abs(bias),
+        power=rejection(effect + bias),
+        false_positive_rate=false_positives,
+        bias=bias,
+        standard_deviation=spread,
+        effect=effect,
+        alpha=alpha,
+        target=target,
+        notes=tuple(notes),
+    )
+
+
+def power_curve(
+    population: Population,
+    designs: Any = None,
+    *,
+    shares: Iterable[float] = _SHARES,
+    effect: float | None = None,
+    alpha: float = 0.05,
+    target: float = 0.8,
+) -> pd.DataFrame:
+    """Return the figures of `power` over a range of treated shares.
+
+    Parameters
+    ----------
+    population : Population
+    designs : callable or mapping, optional
+        A function ``f(population, share)`` that returns a design, such as `stratified`, or a
+        mapping of names to such functions. By default the two textbook designs.
+    shares : sequence of float
+    effect, alpha, target : float
+        As in `power`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per design and share: ``design``, ``share``, ``treated`` (the expected number),
+        ``detectable_effect``, ``power``, ``bias``, ``standard_deviation``,
+        ``false_positive_rate`` and ``note``.
+    """
+    checked(population)
+    wanted, rows = [chance(share, "A share") for share in checks.each(shares, "shares")], []
+    if not wanted:
+        raise InputError("shares is empty. Give at least one share between 0 and 1.")
+    for name, make in _makers(TEXTBOOK if designs is None else designs).items():
+        for share in wanted:
+            design = make(population, share)
+            found = power(population, design, effect=effect, alpha=alpha, target=target)
+            figures = [getattr(found, figure) for figure in _FIGURES]
+            rows.append([name, share, design.expected_treated, *figures, " ".join(found.notes)])
+    return pd.DataFrame(rows, columns=["design", "share", "treated", *_FIGURES, "note"])
+
+
+def _makers(designs: Any) -> Mapping[Any, Callable[[Population, float], Design]]:
+    if not isinstance(designs, Mapping):
+        name = getattr(designs, "__name__", "")
+        designs = {name if name.isidentifier() else "design": designs}
+    if not designs or not all(map(callable, designs.values())):
+        raise InputError(
+            "designs must make a design for each share. Pass a function of the population and "
+            "the share, such as so.stratified, or a mapping of names to such functions."
+        )
+    return designs
+
+
+def chance(value: Any, name: str) -> float:
+    """Return ``value`` as a float strictly between 0 and 1."""
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
+        raise InputError(f"{name} is {checks.plain(value)!r}. Give a number above 0 and below 1.")
+    return float(value)
+
+
+def percent(share: float) -> str:
+    """Write a share as a percentage, with all the digits that it was given."""
+    return f"{100 * share:g}%"

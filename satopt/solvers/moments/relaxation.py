@@ -41,17 +41,19 @@ class Part:
 
 
 class Relaxation:
-    """Bounds the objective over parts of one family."""
+    """Bounds the objective over parts of a family, of which one ``feasible`` tally is known."""
 
-    def __init__(self, family: Family, objective: Polynomial) -> None:
+    def __init__(self, family: Family, objective: Polynomial, feasible: Ints) -> None:
         self.family, self.objective = family, objective
         count = len(family.options)
         # 1, μ2, μ3 and μ4 if every slot took one option.
         self._features = np.vstack([np.ones(count), family.slots * family.powers.T])
-        self._origin = float(family.even() @ family.powers[:, 0])
+        self._origin = float(feasible @ family.powers[:, 0])
         grid = np.linspace(0, count - 1, _FIRST_OPTIONS).astype(np.int64)
-        self._pool = np.union1d(grid, np.flatnonzero(family.even()))
-        self.whole = Part(self._features[1].min(), self._features[1].max())
+        self._pool = np.union1d(grid, np.flatnonzero(feasible))
+        # Round the range inwards, but not for float error.
+        ends = np.quantile(self._features[1], [0, 1]) + family.spacing * np.array([0.9, 0.1])
+        self.whole = Part(*self.below(ends))
 
     def below(self, mu2: Floats) -> Floats:
         """Round down to the values that whole counts can give μ2."""

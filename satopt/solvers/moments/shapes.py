@@ -45,7 +45,7 @@ def first_shapes(space: Space) -> Iterator[Floats]:
 
 def neighbours(space: Space, saturations: Floats, step: float) -> Iterator[Floats]:
     """Yield changes of about ``step`` of the range, or of the clusters, that add no level."""
-    levels, repeats = np.unique(saturations.round(12), return_counts=True)
+    levels, repeats = np.unique(saturations, return_counts=True)
     deviations, width = saturations - space.centre, space.upper - space.lower
     if len(levels) == 1:
         deviations = widest(space) - space.centre

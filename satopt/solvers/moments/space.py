@@ -106,7 +106,7 @@ class Space:
         if self.symmetric:
             target = self.centre + (target - target[::-1]) / 2
         if self.levels is None:
-            return self._within_budget(self._centred(target))
+            return _merged(self._within_budget(self._centred(target)))
         if not self.symmetric:
             return on_levels.nearest(self.levels, target, self.share, self.miss)
         if abs(self.centre - self.share) > self.miss + NOISE:
@@ -143,3 +143,9 @@ class Space:
         # Drawing again after an empty arm would change the expected total.
         least = min(saturations[::-1] @ self.sizes, (1 - saturations) @ self.sizes)
         return bool(least >= 1 - 1e-13)
+
+
+def _merged(saturations: Floats) -> Floats:
+    """Give one value to sorted saturations that differ only by float error."""
+    first = np.diff(saturations, prepend=-1) > 1e-14
+    return saturations[first][np.cumsum(first) - 1]

@@ -17,6 +17,7 @@ from satopt.solvers.moments.value import Polynomial
 # Up to the first number of parts the search tries to close the gap; then only to prove "optimal".
 _EAGER_PARTS = 25
 _MOST_PARTS = 400
+_MANY_SLOTS = 1_000
 _CLOSED = 1e-7
 _POLISHING_STEPS = 30
 _MOST_EXCHANGES = 1_000_000
@@ -46,12 +47,14 @@ def best_counts(family: Family, objective: Polynomial, clock: Clock) -> Found:
 
 def branch_and_bound(family: Family, objective: Polynomial, clock: Clock) -> Found:
     """Split the family, lowest bound first, and round each part's fractional optimum."""
-    relaxation, serial = Relaxation(family, objective), count()
-    best = family.even()
+    best, serial = family.even(), count()
+    relaxation = Relaxation(family, objective, best)
+    # With very many slots, rounding loses next to nothing and takes long.
+    eager = _EAGER_PARTS if family.slots <= _MANY_SLOTS else 1
     value, floor = float(objective(best @ family.powers)), np.inf
     waiting = [(-np.inf, next(serial), relaxation.whole, float(best @ family.powers[:, 0]))]
     for done in range(_MOST_PARTS):
-        enough = _CLOSED if done < _EAGER_PARTS else OPTIMAL_GAP / 2
+        enough = _CLOSED if done < eager else OPTIMAL_GAP / 2
         if not waiting or relative_gap(value, waiting[0][0]) <= enough:
             break
         if done and clock.expired:
@@ -61,7 +64,7 @@ def branch_and_bound(family: Family, objective: Polynomial, clock: Clock) -> Fou
         bound, halves = max(bound, inherited), []
         if shares is not None:
             tally = family.near(shares)
-            if done < _EAGER_PARTS or objective(tally @ family.powers) < value:
+            if done < eager or objective(tally @ family.powers) < value:
                 tally = _polished(family, objective, tally, clock)
             if (rounded := float(objective(tally @ family.powers))) < value:
                 best, value = tally, rounded

@@ -64,3 +64,11 @@ def test_the_stratified_estimator_under_sutva():
             assert evaluate(case, counts, estimator="stratified").bias == pytest.approx(0)
             variances[tuple(counts)] = found.variance
     assert min(variances, key=variances.get) == (2, 2, 2)
+
+
+def test_the_difference_in_cluster_means_is_another_estimator_even_with_equal_sizes():
+    population = so.Population([0] * 4 + [1] * 4, baseline=[0] * 4 + [1] * 4)
+    design = so.DeterministicDesign(population, [1, 3])
+    assert so.evaluate(population, design).bias == pytest.approx(0.5)
+    by_cluster = so.simulate(population, design, draws=100, estimator="cluster_means")
+    assert by_cluster.mse == pytest.approx(0)

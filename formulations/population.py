@@ -17,7 +17,7 @@ from formulations.moments.statistics import Source, Statistics
 from formulations.typing import Floats, Ints, override
 from formulations.uncertainty import Uncertainty
 
-_EFFECTS = ("baseline", "direct", "spillover")
+EFFECTS = ("baseline", "direct", "spillover")
 
 
 class Population(Tabular):
@@ -77,12 +77,12 @@ class Population(Tabular):
         if units is None:
             units = first_index(clusters, baseline, direct, spillover)
         vars(self)["layout"] = Layout.of(clusters, units)
-        effects = dict(zip(_EFFECTS, (baseline, direct, spillover), strict=True))
+        effects = dict(zip(EFFECTS, (baseline, direct, spillover), strict=True))
         self._set({**effects, "graph": graph, "directed": directed, "uncertainty": uncertainty})
 
     def _set(self, values: dict[str, Any]) -> None:
         state = vars(self)
-        for name in _EFFECTS:
+        for name in EFFECTS:
             if name in values:
                 state[name] = self.layout.per_unit(values[name], name)
         if "graph" in values:
@@ -116,9 +116,71 @@ class Population(Tabular):
         untreated, treated = base.layout.per_unit(y0, "y0"), base.layout.per_unit(y1, "y1")
         return base.replace(baseline=untreated, direct=treated - untreated)
 
+    @classmethod
+    def from_summary(
+        cls,
+        table: pd.DataFrame,
+        *,
+        edges: pd.DataFrame | None = None,
+        cluster: str = "cluster",
+        size: Any = "size",
+        mean: Any = "mean",
+        variance: Any = "variance",
+        direct: Any = None,
+        spillover: Any = None,
+        direct_variance: Any = None,
+        covariance: Any = None,
+        isolated: Any = None,
+        directed: bool = False,
+        uncertainty: Uncertainty | None = None,
+    ) -> "Population":
+        """Build a population from one row per cluster, in memory that does not grow with units.
+
+        It can be solved and evaluated, but has no units to assign or simulate. Its ``baseline``,
+        ``direct`` and ``spillover`` hold one mean per cluster. Without ``edges`` it is exact if
+        the spillover is the same for all units of a cluster.
+
+        Each argument from ``size`` to ``isolated`` is a column's name, a number or a mapping by
+        label. None means the column of the argument's own name if there is one, else 0.
+
+        Parameters
+        ----------
+        table : DataFrame
+        edges : DataFrame, optional
+            The columns ``source``, ``target`` and ``count``: the number of edges between two
+            clusters, or inside one. Rows add up. The edges are taken as spread evenly over the
+            units, which is an approximation. By default a unit's neighbours are its cluster-mates.
+        cluster : str
+            The column, or the index, that holds the labels.
+        size, mean, variance
+            The number of units, and their baseline's mean and sample variance (divisor size - 1).
+        direct, spillover
+            The mean effects.
+        direct_variance, covariance
+            The direct effect's sample variance, and its sample covariance with the baseline.
+        isolated
+            The number of units with no neighbour; only with ``edges``.
+        directed : bool
+            Whether a row of ``edges`` counts only neighbours that the source's units name.
+        uncertainty : Uncertainty, optional
+        """
+        from formulations.summary import Summary  # a subclass
+
+        columns = {
+            "size": size,
+            "mean": mean,
+            "variance": variance,
+            "direct": direct,
+            "spillover": spillover,
+            "direct_variance": direct_variance,
+            "covariance": covariance,
+            "isolated": isolated,
+        }
+        return Summary(table, cluster, columns, edges, directed, uncertainty)
+
     def replace(self, **changes: Any) -> "Population":
         """Return a copy with some of the constructor's arguments, or ``notes``, changed."""
-        known = ("clusters", "units", *_EFFECTS, "graph", "directed", "uncertainty", "notes")
+        known = ("clusters", "units", *EFFECTS, "graph", "directed", "uncertainty", "notes")
         for name in changes:
             checks.choice(name, "The argument of replace", known)
         if "directed" in changes and "graph" not in changes:

@@ -83,4 +83,4 @@ def variance_components(index: Ints, values: Floats) -> tuple[float, float]:
         return 0.0, float(np.sqrt(between))
     within = np.sum((values - means[index]) ** 2) / (n - m)
     typical_size = (n - sizes @ (sizes / n)) / (m - 1)
-    return float(np.sqrt(max(between - within, 0) / typical_size)), float(np.sqrt(within))
+    return float(np.sqrt(np.maximum(between - within, 0) / typical_size)), float(np.sqrt(within))

@@ -11,6 +11,7 @@ from satopt.planning.regression import Coefficient, Regression
 
 # A spread of exposure among like units that is wide enough to count, though rounding could make it.
 _REAL_SPREAD = 0.05
+_TOO_FEW = "exposure varies in too few clusters. Use several at each of two or more saturations"
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def fit_effects(
         )
         return Effects(baseline, nothing, nothing, contrast, (note,))
 
-    obstacle = _mechanical(layout, treated, exposure, seen)
+    obstacle: str | None = _TOO_FEW
+    if len(np.unique(index[reached[seen] > 0])) > 2:
+        obstacle = _mechanical(layout, treated, exposure, seen)
     if obstacle is None:
         # Shifting the column makes its coefficient the spillover and that of `treated` the total.
         total = Regression({"1": 1.0, "total": z, "x": x - reached.mean() * z}, y, index)
@@ -68,7 +71,7 @@ def fit_effects(
         fits = [full.coefficient(name, level=level) for name in ("baseline", "direct", "spillover")]
         if not np.isnan(fits[2].standard_error):
             return Effects(fits[0], fits[1], fits[2], total.coefficient("total", level=level))
-        obstacle = "exposure varies in too few clusters. Use more clusters at each saturation"
+        obstacle = _TOO_FEW
     within = Regression({"direct": _within(index, z)}, _within(index, y), index)
     notes = (
         f"The spillover is not identified: {obstacle}.",
@@ -94,8 +97,6 @@ def _mechanical(layout: Layout, treated: Floats, exposure: Floats, seen: Bools) 
     used = np.unique(index[seen & (sizes[index] > 1)])
     # The saturations that round, up or down, to each cluster's count.
     low, high = (counts[used] - 1) / sizes[used], (counts[used] + 1) / sizes[used]
-    if len(used) < 3:
-        return f"{len(used)} clusters are too few. Use several at each of two or more saturations"
     if any(
         np.delete(low, j).max() < np.delete(high, j).min() for j in (low.argmax(), high.argmin())
     ):

@@ -71,10 +71,13 @@ class Regression:
         self.n_clusters = int(self._index.max()) + 1
         self._totals = self._sums(basis)
         self._scores = self._sums(basis * self.residuals[:, None])
-        self._leverage = np.stack([self._sums(basis * b[:, None]) for b in basis.T], axis=1)
+        self._leverage = np.zeros((self.n_clusters, len(self._fit), len(self._fit)))
+        for at, column in enumerate(basis.T):
+            self._leverage[:, at] = self._sums(basis * column[:, None])
 
     def _sums(self, rows: Floats) -> Floats:
-        return np.column_stack([np.bincount(self._index, column) for column in rows.T])
+        sums = [np.bincount(self._index, column) for column in rows.T]
+        return np.array(sums, dtype=float).reshape(-1, self.n_clusters).T
 
     def coefficient(self, name: str, level: float = 0.95) -> Coefficient:
         """Return one column's coefficient, with an interval of this confidence level."""

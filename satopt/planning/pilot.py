@@ -1,0 +1,201 @@
+"""Guesses for a design, and the doubt about them, from a pilot experiment."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.display import Tabular
+from formulations.errors import InputError
+from formulations.moments.links import ratio
+from formulations.population import EFFECTS, Population, first_index
+from formulations.typing import Floats, override
+from formulations.uncertainty import Uncertainty, variance_components
+from satopt.planning.effects import fit_effects
+
+# One period cannot show how outcomes move, so assume this share of their spread.
+_DRIFT = 1 / 3
+
+
+def fit_pilot(
+    clusters: Any,
+    treated: Any,
+    outcomes: Any,
+    *,
+    graph: Any = None,
+    units: Any = None,
+    directed: bool = False,
+    level: float = 0.95,
+) -> "PilotFit":
+    """Fit ``outcome = baseline + direct * treated + spillover * exposure`` to a pilot.
+
+    Parameters
+    ----------
+    clusters : array-like
+        One cluster label per unit.
+    treated : array-like
+        1 or 0 for each unit. A Series or a mapping is matched by unit id.
+    outcomes : array-like
+        NaN where missing. Such a unit is left out of the fit, but its treatment still counts
+        towards its neighbours' exposure.
+    graph, units, directed
+        As for `Population`. With no graph, exposure is the treated share of a unit's cluster-mates.
+    level : float
+        The confidence level of the intervals.
+
+    Returns
+    -------
+    PilotFit
+    """
+    if not 0 < checks.number(level, "level") < 1:
+        raise InputError(f"level is {level!r}. Give a share between 0 and 1, such as 0.95.")
+    units = first_index(clusters, treated, outcomes) if units is None else units
+    people = Population(clusters, graph=graph, units=units, directed=directed)
+    layout = people.layout
+    z, y = layout.per_unit(treated, "treated"), layout.align(outcomes, "outcomes")
+    if (odd := (z != 0) & (z != 1)).any():
+        raise InputError(
+            f"treated is {z[odd][0]:g} for unit {checks.listing(layout.units[odd])}. Give 1 or 0."
+        )
+    seen = ~np.isnan(y)
+    checks.finite(y[seen], "outcomes", layout.units[seen], "unit")
+    for arm, name in enumerate(("untreated", "treated")):
+        if not (z[seen] == arm).any():
+            raise InputError(f"No {name} unit has an outcome. Give a pilot with both arms.")
+    if np.ptp(layout.index[seen]) == 0:
+        raise InputError("All outcomes are from one cluster. Give a pilot with several clusters.")
+    return PilotFit(people, z, y, level)
+
+
+class PilotFit(Tabular):
+    """What `fit_pilot` found. Whatever the pilot cannot identify is NaN, and the notes say why.
+
+    Attributes
+    ----------
+    baseline, direct, spillover, total_effect : float
+    standard_errors : pandas.Series
+        Cluster-robust (CR1), by those four names. With few clusters they are too small.
+    intervals : pandas.DataFrame
+        ``low`` and ``high``, from the cluster jackknife, which allows for few clusters.
+    identified : bool
+        Whether the pilot identifies the spillover.
+    missing : int
+        The number of units with no outcome.
+    notes : tuple of str
+    """
+
+    def __init__(self, people: Population, treated: Floats, outcomes: Floats, level: float) -> None:
+        self._people, self._treated, self._outcomes, self._level = people, treated, outcomes, level
+        self._exposure, self._seen = people.exposure(treated), ~np.isnan(outcomes)
+        reached = people.exposure(1.0)
+        fit = fit_effects(people.layout, treated, outcomes, self._exposure, reached, level)
+        rows = [asdict(row) for row in (fit.baseline, fit.direct, fit.spillover, fit.total)]
+        self._table = table = pd.DataFrame(rows, index=[*EFFECTS, "total_effect"])
+        self.baseline, self.direct, self.spillover, self.total_effect = table["estimate"].tolist()
+        self.standard_errors = table["standard_error"].copy()
+        self.intervals = table[["low", "high"]].copy()
+        self.identified = not np.isnan(self.spillover)
+        self.missing = int((~self._seen).sum())
+        self.notes = fit.notes
+        if (table["estimate"].notna() & table["standard_error"].isna()).any():
+            self.notes += ("An estimate that rests on one cluster has no error or interval.",)
+        if self.missing:
+            self.notes += (
+                f"{self.missing:,} of {len(outcomes):,} outcomes are missing and left out: "
+                f"{treated[~self._seen].sum():,.0f} of them treated.",
+            )
+
+    def population(
+        self,
+        clusters: Any = None,
+        *,
+        graph: Any = None,
+        units: Any = None,
+        directed: bool = False,
+        spillover: float | None = None,
+        cluster_sd: float | None = None,
+        unit_sd: float | None = None,
+        spillover_sd: float | None = None,
+    ) -> Population:
+        """Return a population with the fitted effects and an `Uncertainty`.
+
+        For the pilot's own units, each baseline is the outcome less the fitted effects, and
+        outcomes are assumed to drift by a third of their spread. New units all get the fitted
+        baseline, and the pilot's whole spread, between and inside clusters, as their doubt.
+
+        Parameters
+        ----------
+        clusters, graph, units, directed : optional
+            New units, as for `Population`. By default the pilot's units and graph.
+        spillover : float, optional
+            Your own guess, needed if the pilot does not identify it. The baseline and the direct
+            effect are fitted again to agree with it.
+        cluster_sd, unit_sd, spillover_sd : float, optional
+            Your own doubt. ``spillover_sd`` is by default the spillover's standard error.
+        """
+        if clusters is None and (graph is not None or units is not None):
+            raise InputError("graph and units describe new units. Pass their clusters too.")
+        if spillover is None and not self.identified:
+            raise InputError(
+                f"{self.notes[0]} To go on with this pilot, pass your own guess: "
+                "population(spillover=..., spillover_sd=...)."
+            )
+        spillover = self.spillover if spillover is None else checks.number(spillover, "spillover")
+        z, seen = self._treated, self._seen
+        rest = self._outcomes - spillover * self._exposure
+        direct = rest[seen & (z == 1)].mean() - rest[seen & (z == 0)].mean()
+        baseline, notes = rest - direct * z, []
+        if clusters is None:
+            people = self._people
+            baseline, between, within = self._same_units(baseline)
+            drifting = {"cluster_sd": cluster_sd, "unit_sd": unit_sd}
+            if assumed := [name for name, value in drifting.items() if value is None]:
+                notes.append(
+                    "One period cannot show how outcomes drift, so a third of their spread is "
+                    f"assumed for {' and '.join(assumed)}. Uncertainty.from_history can measure it."
+                )
+            if self.missing:
+                notes.append(f"{self.missing:,} units with no outcome have their cluster's mean.")
+        else:
+            people = Population(clusters, graph=graph, units=units, directed=directed)
+            between, within = variance_components(self._people.layout.index[seen], baseline[seen])
+            baseline = baseline[seen].mean()
+            notes.append("These units and clusters are taken to vary as the pilot's did.")
+            if (graph is None) != (self._people.network is None):
+                notes.append(
+                    "Only one of the pilot and this population has a graph, so the spillover was "
+                    "fitted to another kind of neighbour."
+                )
+        if spillover_sd is None and not self.identified:
+            notes.append("The guessed spillover is taken as exact. Pass spillover_sd if it is not.")
+        error = self.standard_errors["spillover"] if self.identified else 0.0
+        pairs = ((cluster_sd, between), (unit_sd, within), (spillover_sd, error))
+        doubt = Uncertainty(*(fitted if own is None else own for own, fitted in pairs))
+        return people.replace(
+            baseline=baseline, direct=direct, spillover=spillover, uncertainty=doubt, notes=notes
+        )
+
+    def _same_units(self, baseline: Floats) -> tuple[Floats, float, float]:
+        """Fill in missing baselines; return them with the default cluster_sd and unit_sd."""
+        layout, seen = self._people.layout, self._seen
+        counts = layout.sums(seen.astype(float))
+        means = ratio(layout.sums(np.where(seen, baseline, 0.0)), counts)
+        between = means[counts > 0].std(ddof=1)
+        within = variance_components(layout.index[seen], baseline[seen])[1]
+        means[counts == 0] = baseline[seen].mean()
+        # What is filled in is in doubt by the whole spread.
+        cluster_sd = between * np.sqrt(np.where(counts > 0, _DRIFT**2, 1).mean())
+        unit_sd = within * np.sqrt(np.where(seen, _DRIFT**2, 1).mean())
+        return np.where(seen, baseline, means[layout.index]), cluster_sd, unit_sd
+
+    def _title(self) -> str:
+        return (
+            f"Pilot of {self._people.n_units:,} units in {len(self._people.labels):,} clusters, "
+            f"with {100 * self._level:g}% intervals"
+        )
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        return self._table.copy()

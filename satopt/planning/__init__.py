@@ -4,22 +4,22 @@ from satopt.planning.analysis import Analysis, analyze
 from satopt.planning.detection import Power, power, power_curve
 from satopt.planning.partition import Partition, cluster_graph
 from satopt.planning.pilot import PilotFit, fit_pilot
-from satopt.planning.robustness import Sensitivity, sensitivity
 from satopt.planning.recommendation import Recommendation, compare_designs, recommend
+from satopt.planning.robustness import Sensitivity, sensitivity
 
 __all__ = [
-    "Recommendation",
-    "compare_designs",
-    "recommend",
     "Analysis",
     "Partition",
     "PilotFit",
     "Power",
+    "Recommendation",
     "Sensitivity",
     "analyze",
     "cluster_graph",
+    "compare_designs",
     "fit_pilot",
     "power",
     "power_curve",
+    "recommend",
     "sensitivity",
 ]

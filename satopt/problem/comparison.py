@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -39,14 +40,8 @@ def compare_solvers(
         solver that gives no design has the status ``"no_design"``, and the reason as its note.
     """
     checks.instance(problem, "problem", Problem, "so.Problem(population, objective)")
-    if solvers is None:
-        solvers = ["auto", *SOLVERS]
-    listed = [solvers] if isinstance(solvers, str | Solver) else list(solvers)
-    names = [solver if solver == "auto" else solver_named(solver).name for solver in listed]
-    if len(set(names)) < len(names) or not names:
-        raise InputError(
-            f"The solvers are named {names}. Give one or more, each with its own name."
-        )
+    listed = _listed(solvers)
+    names = solver_names(listed)
     rows = []
     for solver in listed:
         try:
@@ -58,3 +53,17 @@ def compare_solvers(
             note = solution.solver if solver == "auto" else solution.attempts["note"].iloc[0]
             rows.append({name: getattr(solution, name) for name in _FIELDS} | {"note": note})
     return pd.DataFrame(rows, pd.Index(names, name="solver"))
+
+
+def solver_names(solvers: Iterable[str | Solver] | None) -> list[str]:
+    """Check a choice of solvers and return their names."""
+    names = [s if s == "auto" else solver_named(s).name for s in _listed(solvers)]
+    if len(set(names)) < len(names) or not names:
+        raise InputError(f"The solvers are {names}. Give one or more, each with its own name.")
+    return names
+
+
+def _listed(solvers: Iterable[str | Solver] | None) -> list[Any]:
+    if solvers is None:
+        return ["auto", *SOLVERS]
+    return [solvers] if isinstance(solvers, str | Solver) else list(solvers)

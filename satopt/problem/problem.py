@@ -108,7 +108,7 @@ class Problem(Tabular):
 
     def explain(self) -> str:
         """Say in plain words what the problem is, which route ``"auto"`` takes and why."""
-        program, population = self.compile(), self.population
+        program, population, start = self._program, self.population, self._start(Clock())
         lines = [
             f"Minimise {self.objective.name} over {len(population.labels):,} clusters, treating "
             f"{self.treated:,} of {population.n_units:,} units."
@@ -118,7 +118,7 @@ class Problem(Tabular):
         if not program.randomized:
             shape = program.curvature.value
             lines.append(f"The objective is {program.form.kind}; at this total it is {shape}.")
-        for at, step in enumerate(automatic_route(program), 1):
+        for at, step in enumerate(automatic_route(program, start), 1):
             lines.append(f"Step {at}, {step.solver.name}. {step.reason}")
         return Text("\n".join(lines))
 
@@ -201,7 +201,7 @@ class Problem(Tabular):
         seed, gap = checks.whole(seed, "seed"), checks.number(gap, "gap", 0, 1)
         clock, n_jobs = Clock.after(limit), check_jobs(n_jobs)
         start = self._start(Clock.after(max(limit, GRACE_SECONDS)))
-        solvers = [chosen] if chosen else [step.solver for step in automatic_route(program)]
+        solvers = [chosen] if chosen else [step.solver for step in automatic_route(program, start)]
         found = run_route(program, solvers, SolverOptions(seed, n_jobs, clock, start, gap=gap))
         if not math.isfinite(found.value):
             raise SolverError(

@@ -6,6 +6,7 @@ from formulations import checks
 from formulations.errors import InputError
 from formulations.forms.base import Curvature
 from formulations.forms.quartic import Quartic
+from formulations.typing import Ints
 from satopt.solvers import SOLVERS, Program, Solver, moments
 from satopt.solvers.modelling import why_not_convex
 from satopt.solvers.vertex import Vertex, count_vertices
@@ -34,7 +35,7 @@ def solver_named(solver: Any) -> Solver:
     return solver
 
 
-def automatic_route(program: Program) -> list[Step]:
+def automatic_route(program: Program, start: Ints | None) -> list[Step]:
     """Choose solvers by the program's structure, never by what is installed."""
     if program.randomized:
         return [Step(SOLVERS["moments"], moments.describe(program))]
@@ -44,6 +45,8 @@ def automatic_route(program: Program) -> list[Step]:
         "It works on whole counts: it tries them all if they are few, and otherwise anneals from "
         "the best design so far and proves what lower bound the objective allows."
     )
+    if start is not None and program.value(start / program.sizes) <= form.floor:
+        return [Step(SOLVERS["search"], "The even split already has the least value possible.")]
     if not why_not_convex(program):
         quadratic = isinstance(form, Quartic) and form.is_quadratic and not region.curves
         name = "osqp" if quadratic and program.curvature is Curvature.CONVEX else "clarabel"

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from formulations.display import Tabular, facts
+from formulations.display import Tabular, cell, facts
 from formulations.typing import override
 from satopt.solvers.base import relative_gap
 
@@ -51,6 +51,17 @@ class Solution(Tabular):
     def gap(self) -> float:
         """(value − bound) / abs(value): the most that any design could improve on this one."""
         return relative_gap(self.value, self.bound)
+
+    @property
+    def summary(self) -> str:
+        """What is proved about the design, in a sentence."""
+        found = f"Solved by {self.solver} ({self.status})"
+        if not self.bound > 0 or not self.value > 0:
+            return f"{found}; value {cell(self.value)}, proved lower bound {cell(self.bound)}."
+        return (
+            f"{found}. No feasible design of this kind is below {cell(self.bound)}, so none beats "
+            f"this one's {cell(self.value)} by more than {100 * self.gap:.2g}%."
+        )
 
     def _title(self) -> str:
         return f"Solution: {self.status}"

@@ -1,3 +1,6 @@
 """Plots and the report page."""
 
-__all__: list[str] = []
+from satopt.report.page import write_report
+from satopt.report.plots import plot_comparison, plot_saturations, plot_sensitivity
+
+__all__ = ["plot_comparison", "plot_saturations", "plot_sensitivity", "write_report"]

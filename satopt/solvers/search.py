@@ -54,9 +54,11 @@ class Search:
         form, region = program.form, program.region
         if options.start is None:
             return SolverResult(note="no feasible start was found")
+        best = Incumbent(program, options.start, options.bound)
+        if not best.gap:
+            return SolverResult(best.counts / program.sizes, best.bound)
         if (every := candidates(region, form.cost)) is not None:
             return _enumerate(program, every, options)
-        best = Incumbent(program, options.start, options.bound)
         if isinstance(form, Quartic):
             found = self._anneal(form, program, best, options, self.effort)
         else:

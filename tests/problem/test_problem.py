@@ -109,7 +109,7 @@ def test_labelled_arguments_are_matched_by_label():
     assert problem.value(so.DeterministicDesign(LETTERS, [1, 10, 9])) == pytest.approx(expected)
     limits = [so.Linear({"c": 1, "a": -1}, lower=0.8), so.Bounds({"b": 0.45})]
     counts = so.Problem(LETTERS, so.Quadratic(np.eye(3)), constraints=limits).solve().design.counts
-    assert counts.to_dict() == {"a": 1, "b": 9, "c": 10}
+    assert counts.to_dict() == {"a": 0, "b": 12, "c": 8}
 
 
 def test_a_level_between_whole_counts_is_rounded_with_a_note():

@@ -1,0 +1,28 @@
+"""The work of ``satopt assign``."""
+
+from pathlib import Path
+
+from formulations.display import printable
+from formulations.errors import InputError
+from satopt.cli import output
+from satopt.designs import load_design
+from satopt.io import write_csv
+
+
+def run(saved: Path, seed: int | None, out: Path, force: bool, json: bool) -> None:
+    """Draw from a saved design and write the assignment."""
+    design = load_design(saved)
+    if (seed := design.saved_seed if seed is None else seed) is None:
+        raise InputError(f"{saved} holds no seed. Give one with --seed.")
+    notes = list(design.notes)
+    if design.saved_seed not in (None, seed):
+        notes.append(f"This is a new draw: the design was saved with seed {design.saved_seed}.")
+    path, assignment = output.csv_path(out, "assignment.csv", force), design.assign(seed)
+    write_csv(assignment, path)
+    units, treated = len(assignment), int(assignment["treated"].sum())
+    if json:
+        record = {"units": units, "treated": treated, "seed": seed, "notes": notes}
+        output.print_json({**record, "files": {"assignment": path}})
+        return
+    done = f"Seed {seed} treats {treated:,} of {units:,} units. Wrote {printable(path)}"
+    output.print_blocks(done, output.note_lines(notes))

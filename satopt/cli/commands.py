@@ -1,0 +1,197 @@
+"""Each command's flags and help. The work is imported only when a command runs."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import satopt
+from satopt.cli.options import (
+    EdgeFile,
+    Force,
+    Format,
+    Guesses,
+    Json,
+    Limits,
+    Links,
+    Results,
+    SavedDesign,
+    SimilarIds,
+    TimeLimit,
+    flag,
+    grouped,
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _examples(*lines: str) -> str:
+    # \b keeps the help formatter from running the lines together.
+    return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"satopt {satopt.__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog=_examples("satopt design --example", "satopt design --help"))
+def overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Design experiments in which treating one unit affects its neighbours."""
+
+
+@app.command(
+    epilog=_examples(
+        "satopt design --example",
+        "satopt design units.csv --edges edges.csv --baseline y2025 --previous y2024 \\",
+        "  --direct -0.5 --spillover -0.3 --seed 1 --out trial",
+        "satopt design units.xlsx --baseline income --spillover 2 --kind balanced",
+    )
+)
+@grouped
+def design(
+    context: typer.Context,
+    guesses: Guesses,
+    limits: Limits,
+    *,
+    kind: Annotated[str, flag("KIND", "deterministic, balanced or randomized.")] = "deterministic",
+    seed: Annotated[int, flag("N", "Draws the assignment, and seeds the search.")] = 0,
+    out: Annotated[Path | None, flag("DIR", "Where to write.  [default: satopt-output]")] = None,
+    force: Force = False,
+    json: Json = False,
+    solver: Annotated[str, flag("NAME", "See satopt compare.")] = "auto",
+    time_limit: TimeLimit = None,
+    draws: Annotated[int | None, flag("N", "The validator's. By default, by size.")] = None,
+    n_jobs: Annotated[int, flag("N", "Worker processes; -1 for all cores.")] = 1,
+    edges: EdgeFile,
+    links: Links,
+    form: Format,
+) -> None:
+    """Find the best design, check it and draw the assignment.
+
+    Writes assignment.csv, design.json and report.html. Exits with 1 if the validator fails the
+    design, and with 2 on bad input.
+    """
+    from satopt.cli import designing, inputs, output
+
+    folder = designing.destination(out, guesses.example, force)
+    with output.Steps(designing.STEPS) as steps:
+        steps("Reading")
+        population, options = inputs.read(guesses, limits, edges, links, form)
+        options |= {"kind": kind, "solver": solver, "time_limit": time_limit, "draws": draws}
+        found = satopt.recommend(population, seed=seed, n_jobs=n_jobs, progress=steps, **options)
+        steps("Writing")
+        paths = designing.write(found, folder, seed, f"satopt {shlex.join(context.obj)}", force)
+    designing.show(found, paths, seed, json)
+    raise typer.Exit(0 if found.validation.passed else 1)
+
+
+@app.command(
+    epilog=_examples(
+        "satopt compare --example",
+        "satopt compare units.csv --baseline y --spillover 0.3 --solvers slsqp,search",
+    )
+)
+@grouped
+def compare(
+    guesses: Guesses,
+    limits: Limits,
+    *,
+    solvers: Annotated[str | None, flag("NAME,...", "By default, all of them.")] = None,
+    objective: Annotated[str, flag("NAME", "interference, sutva or randomized.")] = "interference",
+    seed: Annotated[int, flag("N", "Seeds the solvers.")] = 0,
+    time_limit: TimeLimit = 10.0,
+    json: Json = False,
+    edges: EdgeFile,
+    links: Links,
+    form: Format,
+) -> None:
+    """Run several solvers on one problem, side by side."""
+    from satopt.cli import comparing, inputs
+
+    population, options = inputs.read(guesses, limits, edges, links, form)
+    problem = satopt.Problem(population, comparing.objective_named(objective), **options)
+    comparing.run(problem, solvers, seed, time_limit, json)
+
+
+@app.command(
+    epilog=_examples(
+        "satopt assign trial/design.json --out again.csv",
+        "satopt assign trial/design.json --seed 7 --out second-draw.csv",
+    )
+)
+def assign(
+    design: SavedDesign,
+    seed: Annotated[int | None, flag("N", "By default, the seed saved with the design.")] = None,
+    out: Annotated[Path, flag("FILE", "A CSV file, or a folder for one.")] = Path("assignment.csv"),
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Draw the assignment from a saved design."""
+    from satopt.cli import assigning
+
+    assigning.run(design, seed, out, force, json)
+
+
+@app.command(
+    epilog=_examples(
+        "satopt analyze trial/design.json trial/assignment.csv results.csv --outcome income",
+        "satopt analyze trial/design.json assignment-with-outcomes.xlsx --outcome income",
+    )
+)
+@grouped
+def analyze(
+    design: SavedDesign,
+    results: Results,
+    *,
+    seed: Annotated[int, flag("N", "Seeds the randomization test.")] = 0,
+    json: Json = False,
+    edges: EdgeFile,
+    links: Links,
+    form: Format,
+) -> None:
+    """Estimate the effect, test it and give an interval."""
+    from satopt.cli import analyzing
+
+    analyzing.run(design, results, edges, links, form, seed, json)
+
+
+@app.command(
+    epilog=_examples(
+        "satopt cluster edges.csv --clusters 40 --out units.csv",
+        "satopt cluster network.graphml --clusters 200 --method metis",
+    )
+)
+@grouped
+def cluster(
+    edges: Annotated[Path, typer.Argument(help="The graph.")],
+    *,
+    clusters: Annotated[
+        int | None, flag("N", "How many, of equal size. By default, the graph's communities.")
+    ] = None,
+    method: Annotated[str, flag("NAME", "communities, or metis (an extra).")] = "communities",
+    seed: Annotated[int, flag("N", "Seeds the method.")] = 0,
+    out: Annotated[Path, flag("FILE", "A CSV file, or a folder for one.")] = Path("clusters.csv"),
+    force: Force = False,
+    json: Json = False,
+    similar_ids: SimilarIds = "refuse",
+    links: Links,
+    form: Format,
+) -> None:
+    """Divide a graph into clusters that keep neighbours together."""
+    from satopt.cli import clustering
+
+    graph = satopt.read_edges(edges, similar_ids=similar_ids, **vars(links), **vars(form))
+    clustering.run(graph, clusters, method, seed, out, force, json)

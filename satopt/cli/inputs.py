@@ -1,0 +1,129 @@
+"""From the flags and the files to a population, a total and constraints."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import Bounds, Budget, Levels, Population, Uncertainty, stochastic_block_model
+from formulations.constraints.base import Constraint
+from formulations.display import cell
+from formulations.errors import InputError
+from satopt.cli.options import EdgeFile, Format, Guesses, Limits, Links
+from satopt.io.formats import read_table
+from satopt.io.population import population_from_table
+
+_SHOCKS = ("cluster_sd", "unit_sd", "spillover_sd")
+
+
+def read(
+    guesses: Guesses, limits: Limits, edges: EdgeFile, links: Links, form: Format
+) -> tuple[Population, dict[str, Any]]:
+    """Return the population, and the ``treated`` and ``constraints`` of its problem."""
+    if (limits.budget is None) != (limits.cost is None):
+        raise InputError("--budget and --cost go together. Give both: --budget 5000 --cost COL.")
+    treated, constraints, previous = _treated(limits.treated), _constraints(limits), None
+    if guesses.example:
+        _refuse_files(guesses, edges, links, form, cost=limits.cost)
+        population = _example()
+    elif guesses.units is None:
+        raise InputError("Give a table of units, or try: satopt design --example")
+    else:
+        effects = {n: _effect(getattr(guesses, n)) for n in ("baseline", "direct", "spillover")}
+        columns = (guesses.unit, guesses.cluster, *effects.values(), guesses.previous, limits.cost)
+        table = read_table(guesses.units, columns, **vars(form))
+        population = population_from_table(
+            table,
+            unit=guesses.unit,
+            cluster=guesses.cluster,
+            fill_baseline=guesses.fill_baseline,
+            similar_ids=guesses.similar_ids,
+            **(effects | vars(edges) | vars(links)),
+        )
+        if guesses.previous is not None:
+            previous = table.numbers(guesses.previous, "previous")
+        if limits.cost is not None and limits.budget is not None:
+            cost = table.per_cluster(limits.cost, population.clusters, "cost")
+            constraints.append(Budget(cost, limits.budget))
+        population = population.replace(notes=dict.fromkeys([*population.notes, *table.notes]))
+    population = _with_uncertainty(population, guesses, previous)
+    return population, {"treated": treated, "constraints": constraints}
+
+
+def _effect(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _treated(text: str) -> float:
+    try:
+        if text.endswith("%"):
+            return float(text[:-1]) / 100
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        fix = "Give a share such as 0.5, or a count such as 1200."
+        raise InputError(f"--treated is {text!r}. {fix}") from None
+
+
+def _constraints(limits: Limits) -> list[Constraint]:
+    constraints: list[Constraint] = []
+    if (limits.min_saturation, limits.max_saturation) != (0, 1):
+        constraints.append(Bounds(limits.min_saturation, limits.max_saturation))
+    if limits.levels is not None:
+        try:
+            levels = [float(level) for level in limits.levels.split(",")]
+        except ValueError:
+            fix = "Give saturations between commas, such as 0,0.5,1."
+            raise InputError(f"--levels is {limits.levels!r}. {fix}") from None
+        constraints.append(Levels(levels))
+    return constraints
+
+
+def _refuse_files(*groups: Any, cost: str | None) -> None:
+    given = ["cost"] * (cost is not None)
+    for group in groups:
+        given += [f.name for f in dataclasses.fields(group) if getattr(group, f.name) != f.default]
+    if idle := [name for name in given if name not in ("example", *_SHOCKS)]:
+        name = "UNITS" if idle[0] == "units" else "--" + idle[0].replace("_", "-")
+        raise InputError(f"--example has its own units and guesses. Leave out {name} or --example.")
+
+
+def _example() -> Population:
+    rng, villages, size = np.random.default_rng(0), 20, 40
+    baseline = 10 + np.repeat(rng.normal(0, 1, villages), size) + rng.normal(0, 2, villages * size)
+    population = stochastic_block_model(
+        [size] * villages, degree=8, mixing=0.15, baseline=baseline, direct=1, spillover=0.8
+    )
+    return population.replace(clusters=[f"village {j + 1:02}" for j in population.clusters])
+
+
+def _with_uncertainty(population: Population, guesses: Guesses, previous: Any) -> Population:
+    given = {name: value for name in _SHOCKS if (value := getattr(guesses, name)) is not None}
+    notes = list(population.notes)
+    if previous is not None:
+        found = Uncertainty.from_history(population.clusters, previous, population.baseline)
+        if used := [f"{n} {cell(getattr(found, n))}" for n in _SHOCKS[:2] if n not in given]:
+            notes.append(
+                f"Estimated {' and '.join(used)} from the change since {guesses.previous!r}."
+            )
+    elif given:
+        found = Uncertainty()
+    else:
+        spread = pd.Series(population.baseline).groupby(population.layout.index).mean().std()
+        guess = abs(population.spillover.mean())
+        found = Uncertainty(0 if math.isnan(spread) else spread / 3, 0, guess / 2)
+        notes.append(
+            f"No uncertainty was given, so satopt assumes cluster_sd {cell(found.cluster_sd)} (a "
+            f"third of the spread of the baseline's cluster means) and spillover_sd "
+            f"{cell(found.spillover_sd)} (half the spillover). Give --previous or your own values."
+        )
+    if not np.ptp(population.baseline) and not given.get("unit_sd"):
+        notes.append(
+            "The baseline is the same for all units, so the errors shown leave out the outcome's "
+            "own variation and are too small. Give --baseline COL, or --unit-sd."
+        )
+    return population.replace(uncertainty=dataclasses.replace(found, **given), notes=notes)

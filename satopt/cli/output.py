@@ -1,0 +1,113 @@
+"""What the commands print, and where they may write."""
+
+import json
+import math
+import os
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from formulations import checks
+from formulations.display import printable
+from formulations.errors import InputError
+
+
+class Steps:
+    """A progress bar over named steps. It shows only in a terminal, and leaves no trace."""
+
+    def __init__(self, total: int) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        self._bar = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TimeElapsedColumn(),
+            console=Console(stderr=True),
+            transient=True,
+            disable=not sys.stderr.isatty(),
+        )
+        self._task, self._begun = self._bar.add_task("", total=total), 0
+
+    def __enter__(self) -> "Steps":
+        self._bar.__enter__()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._bar.__exit__(*error)
+
+    def __call__(self, name: str) -> None:
+        """Begin the next step."""
+        self._bar.update(self._task, description=name, completed=self._begun)
+        self._begun += 1
+
+
+def print_blocks(*blocks: object) -> None:
+    """Print results with a blank line between them. Prose is wrapped, and tables are not."""
+    width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else 100
+    wrap = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
+    texts = [
+        "\n".join(line if line.startswith(" ") else wrap.fill(line) for line in text.split("\n"))
+        for text in map(str, blocks)
+        if text
+    ]
+    print("\n\n".join(texts))
+
+
+def note_lines(notes: Iterable[str]) -> str:
+    """Return notes as they print under a table."""
+    return "\n".join(f"Note: {printable(note)}" for note in notes)
+
+
+def print_json(value: Mapping[str, Any]) -> None:
+    """Print strict JSON: a number that is not finite becomes null."""
+    print(json.dumps(_plain(value), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("index")
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    value = checks.plain(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def require_free(paths: Iterable[Path], force: bool) -> None:
+    """Refuse to replace a file unless ``force`` is given."""
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Choose another place with --out.")
+        if os.path.lexists(path) and not force:
+            raise InputError(
+                f"{path} already exists, and may have been fielded. Choose another place with "
+                "--out, or replace it with --force."
+            )
+
+
+def make_folder(folder: Path) -> None:
+    """Create a folder and those above it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        fix = "Choose another place with --out."
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}. {fix}") from None
+
+
+def csv_path(out: Path, name: str, force: bool) -> Path:
+    """Return where a command's one CSV file goes: ``out``, or ``name`` inside it."""
+    path = out / name if out.is_dir() or not out.suffix else out
+    if path.suffix.lower() not in (".csv", ".txt"):
+        raise InputError(f"--out is {out}, but the file is CSV. Give a name that ends in .csv.")
+    require_free([path], force)
+    make_folder(path.parent)
+    return path

@@ -1,0 +1,215 @@
+"""The best design of each kind, side by side, with one of them checked and ready to field."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from formulations import InterferenceMSE, RandomizedMoments, checks
+from formulations.constraints.base import Constraint
+from formulations.display import Tabular, cell
+from formulations.errors import SatoptError, SatoptWarning
+from formulations.population import Population
+from formulations.typing import override
+from satopt.designs import Design, DeterministicDesign, balance, clustered, evaluate
+from satopt.planning.detection import TEXTBOOK, power
+from satopt.planning.robustness import Sensitivity, sensitivity
+from satopt.problem import Problem, Solution
+from satopt.validation import Validation, validate
+
+KINDS = ("deterministic", "balanced", "randomized")
+
+_DRAWS = (400, 10_000)
+_DRAWING_WORK = 10_000_000_000  # units and links, over all draws: a few seconds
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Recommendation(Tabular):
+    """A design, with what is needed to judge it.
+
+    Attributes
+    ----------
+    problem : Problem
+    kind : str
+    designs : dict
+        Each design that could be made, by name; the recommended one is first.
+    solution : Solution or None
+        How the design was solved for; None for a balanced one.
+    comparison : pandas.DataFrame
+        The result of `compare_designs` for those designs.
+    sensitivity : Sensitivity
+    validation : Validation
+    notes : tuple of str
+    """
+
+    problem: Problem
+    kind: str
+    designs: dict[str, Design]
+    solution: Solution | None
+    comparison: pd.DataFrame
+    sensitivity: Sensitivity
+    validation: Validation
+    notes: tuple[str, ...]
+
+    @property
+    def design(self) -> Design:
+        """The recommended design."""
+        return self.designs[self.kind]
+
+    @property
+    def trade_off(self) -> str:
+        """What is gained and given up by fixing each cluster's count, in words."""
+        fixed, rmse = self.designs.get("deterministic"), self.comparison["rmse"]
+        if not isinstance(fixed, DeterministicDesign):
+            return "A deterministic design could not be made, so all of these are fully randomized."
+        sizes, split = fixed.layout.sizes, (fixed.saturations % 1 > 0).to_numpy()
+        other = rmse.drop("deterministic").idxmin()
+        return (
+            f"A deterministic design may leave little to randomize: here {(~split).sum():,} of "
+            f"{len(sizes):,} clusters are wholly in one arm and {sizes[split].sum() / sizes.sum():.0%} "
+            f"of the units are randomized, so its RMSE of {cell(rmse['deterministic'])} rests on "
+            f"the guesses; the {other} design gives {cell(rmse[other])} and keeps the "
+            "randomization that tests and intervals need."
+        )
+
+    def _title(self) -> str:
+        return "Error in estimating the total effect"
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        rows = {"stratified": "stratified (even split)", self.kind: f"{self.kind} (chosen)"}
+        names = {"standard_deviation": "std. dev.", "rmse": "RMSE", "mse": "MSE"}
+        names["detectable_effect"] = "detectable effect"
+        return self.comparison.rename(index=rows, columns=names)
+
+    def _footnotes(self) -> tuple[str, ...]:
+        return (self.trade_off, *self.notes)
+
+
+def compare_designs(population: Population, designs: Mapping[str, Design]) -> pd.DataFrame:
+    """Return the error of each of several designs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By name: ``bias``, ``standard_deviation``, ``rmse``, ``mse``, and the
+        ``detectable_effect`` at 80% power and the 5% level.
+    """
+    rows = []
+    for design in checks.instance(designs, "designs", Mapping, "{name: design}").values():
+        error = evaluate(population, design)
+        found = power(population, design, evaluation=error)
+        # A bias that is only rounding error would print as 1e-17.
+        bias = error.bias if abs(error.bias) > 1e-12 * error.rmse else 0.0
+        rows.append(
+            [bias, found.standard_deviation, error.rmse, error.mse, found.detectable_effect]
+        )
+    columns = ["bias", "standard_deviation", "rmse", "mse", "detectable_effect"]
+    return pd.DataFrame(rows, pd.Index(list(designs), name="design"), columns)
+
+
+def recommend(
+    population: Population,
+    *,
+    kind: str = "deterministic",
+    treated: float = 0.5,
+    constraints: Iterable[Constraint] = (),
+    solver: str = "auto",
+    seed: int = 0,
+    time_limit: float | None = None,
+    draws: int | None = None,
+    n_jobs: int = 1,
+    progress: Callable[[str], None] = lambda step: None,
+) -> Recommendation:
+    """Find the design of each kind with the lowest MSE, compare them and validate one.
+
+    This is what ``satopt design`` runs.
+
+    Parameters
+    ----------
+    population : Population
+    kind : {"deterministic", "balanced", "randomized"}
+        The design to recommend. Another kind that cannot be made is left out, with a note.
+    treated, constraints
+        As in `Problem`.
+    solver, seed, time_limit, n_jobs
+        As in `Problem.solve`. The solver is for the chosen kind; the limit is for each solve.
+    draws : int, optional
+        The validator's. By default 10,000, and down to 400 for a large population.
+    progress : callable, optional
+        Called with the name of each of six steps as it begins.
+
+    Returns
+    -------
+    Recommendation
+    """
+    checks.choice(kind, "kind", KINDS)
+    limits = tuple(constraints)
+    problems: dict[str, Problem] = {}
+    solutions: dict[str, Solution] = {}
+    designs: dict[str, Design] = {}
+    notes: list[str] = []
+
+    def solve(objective: InterferenceMSE | RandomizedMoments, name: str) -> Design:
+        problems[name] = Problem(population, objective, treated=treated, constraints=limits)
+        chosen = solver if (name == "deterministic") == (kind == "deterministic") else "auto"
+        found = problems[name].solve(chosen, seed=seed, time_limit=time_limit, n_jobs=n_jobs)
+        return solutions.setdefault(name, found).design
+
+    def best_balanced() -> Design:
+        # Balancing removes the variance between clusters, which favours the widest spread.
+        base = designs.get("randomized") or solve(RandomizedMoments(), "randomized")
+        wide = (
+            solve(RandomizedMoments("bias"), "wide") if limits else clustered(population, treated)
+        )
+        options = [balance(population, design, seed=seed) for design in (wide, base)]
+        return min(options, key=lambda design: evaluate(population, design).mse)
+
+    makers: dict[str, Callable[[], Design]] = {
+        "deterministic": lambda: solve(InterferenceMSE(), "deterministic"),
+        "randomized": lambda: solve(RandomizedMoments(), "randomized"),
+        "balanced": best_balanced,
+    }
+    # Each design keeps its warnings as notes, and only the chosen one's matter.
+    with warnings.catch_warnings(action="ignore", category=SatoptWarning):
+        for name in (*makers, *TEXTBOOK):
+            if name in makers:
+                progress(f"Finding the best {name} design")
+            try:
+                designs[name] = (
+                    makers[name]() if name in makers else TEXTBOOK[name](population, treated)
+                )
+            except SatoptError as error:
+                if name == kind:
+                    raise
+                notes.append(f"There is no {name} design. {error}")
+        progress("Comparing the designs")
+        designs = {name: designs[name] for name in (kind, *KINDS, *TEXTBOOK) if name in designs}
+        comparison = compare_designs(population, designs)
+        progress("Varying the guesses")
+        varied = sensitivity(population, designs, seed=seed, n_jobs=n_jobs)
+        progress("Validating by simulation")
+        problem = problems["deterministic" if kind == "deterministic" else "randomized"]
+        draws = _affordable_draws(population) if draws is None else draws
+        validation = validate(problem, designs[kind], draws=draws, seed=seed, n_jobs=n_jobs)
+    if limits:
+        notes.append("The stratified and clustered designs ignore the constraints.")
+    solution = solutions.get(kind)
+    notes[:0] = [*(solution.notes if solution else ()), *designs[kind].notes]
+    return Recommendation(
+        problem=problem,
+        kind=kind,
+        designs=designs,
+        solution=solution,
+        comparison=comparison,
+        sensitivity=varied,
+        validation=validation,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _affordable_draws(population: Population) -> int:
+    links = 0 if population.network is None else population.network.shares.nnz
+    return int(np.clip(round(_DRAWING_WORK // (population.n_units + links), -2), *_DRAWS))

@@ -1,0 +1,130 @@
+"""Plots of a design. Each draws on the matplotlib axes that it is given, and returns them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import checks
+from formulations.display import printable
+from satopt.designs import Design, DeterministicDesign, RandomizedDesign
+from satopt.planning import Sensitivity
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+_MAIN, _GREY = "#0072B2", "#9AA3AB"
+_OTHERS = ("#E69F00", "#009E73", "#CC79A7", "#555555", "#D55E00", "#56B4E9")
+_DASHES = ("--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
+_MOST_LABELS = 24
+_LABEL_LENGTH = 18
+
+
+def plot_saturations(design: Design, ax: Any = None) -> Any:
+    """Plot the clusters' saturations, from lowest to highest.
+
+    Few clusters get a labelled bar each, and many a profile. A randomized design shows the
+    saturations that it deals; other random designs show each cluster's probability of treatment.
+
+    Parameters
+    ----------
+    design : Design
+    ax : matplotlib.axes.Axes, optional
+        By default a new figure's.
+    """
+    checks.instance(design, "design", Design, "solution.design")
+    ax = _axes(ax)
+    if isinstance(design, RandomizedDesign):
+        shares, what = pd.Series(design.saturations), "Saturation, dealt at random"
+    else:
+        shares = design.probabilities.sort_values(kind="stable")
+        fixed = isinstance(design, DeterministicDesign)
+        what = "Share treated" if fixed else "Probability of treatment"
+    if len(shares) <= _MOST_LABELS and not isinstance(design, RandomizedDesign):
+        ax.barh(range(len(shares)), 1, color="#E8EBEE")
+        ax.barh(range(len(shares)), shares, color=_MAIN)
+        _label_rows(ax, shares.index)
+        ax.set(xlim=(0, 1), xlabel=what, ylabel="Cluster")
+        ax.xaxis.set_major_formatter("{x:.0%}")
+        return ax
+    edges = np.arange(len(shares) + 1)
+    ax.stairs(np.ones(len(shares)), edges, fill=True, color="#E8EBEE")
+    ax.stairs(shares, edges, fill=True, color=_MAIN)
+    ax.set(xlim=(0, len(shares)), ylim=(0, 1), ylabel=what, xlabel="Clusters, lowest first")
+    ax.yaxis.set_major_formatter("{x:.0%}")
+    ax.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+    return ax
+
+
+def plot_comparison(comparison: pd.DataFrame, ax: Any = None) -> Any:
+    """Plot each design's RMSE, with the first highlighted.
+
+    Parameters
+    ----------
+    comparison : pandas.DataFrame
+        From `compare_designs`.
+    ax : matplotlib.axes.Axes, optional
+    """
+    checks.instance(comparison, "comparison", pd.DataFrame, "so.compare_designs(...)")
+    ax, rmse = _axes(ax), comparison["rmse"]
+    bars = ax.barh(range(len(rmse)), rmse, color=[_MAIN] + [_GREY] * (len(rmse) - 1))
+    ax.bar_label(bars, fmt="%.3g", padding=3)
+    _label_rows(ax, rmse.index)
+    ax.set(xlim=(0, 1.25 * rmse.max() or 1), xlabel="Root mean squared error")
+    ax.xaxis.get_major_locator().set_params(nbins=4)
+    return ax
+
+
+def plot_sensitivity(
+    sensitivity: Sensitivity, ax: Any = None, *, against: str = "spillover"
+) -> Any:
+    """Plot each design's RMSE as the truth moves away from a guess.
+
+    Parameters
+    ----------
+    sensitivity : Sensitivity
+    ax : matplotlib.axes.Axes, optional
+    against : {"spillover", "cluster_sd"}
+    """
+    checks.instance(sensitivity, "sensitivity", Sensitivity, "so.sensitivity(population, design)")
+    table, guess, label = {
+        "spillover": (sensitivity.spillover, sensitivity.spillover_guess, "True spillover"),
+        "cluster_sd": (
+            sensitivity.cluster_shocks,
+            sensitivity.cluster_sd_guess,
+            "True size of cluster shocks (cluster_sd)",
+        ),
+    }[checks.choice(against, "against", ("spillover", "cluster_sd"))]
+    ax, lines, names = _axes(ax), [], []
+    for at, (name, rows) in enumerate(table.groupby("design", sort=False)):
+        other = {"color": _OTHERS[(at - 1) % len(_OTHERS)], "linestyle": _DASHES[at % len(_DASHES)]}
+        style = other if at else {"color": _MAIN, "linewidth": 2.5, "zorder": 3}
+        lines += ax.plot(rows[against], np.sqrt(rows["mse"]), **style)
+        names.append(_shorten(name))
+    lines.append(ax.axvline(guess, color=_GREY, linewidth=1))
+    place = {"loc": "lower left", "bbox_to_anchor": (-0.02, 1), "ncols": 3, "columnspacing": 0.8}
+    legend = ax.legend(lines, [*names, "guess"], frameon=False, fontsize="small", **place)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    ax.set(xlabel=label, ylabel="Root mean squared error", ylim=(0, None))
+    ax.xaxis.get_major_locator().set_params(nbins=5)
+    return ax
+
+
+def _axes(ax: Any) -> Any:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _label_rows(ax: Any, labels: pd.Index) -> None:
+    # Without parse_math=False, a label with two dollar signs would be read as a formula.
+    size = "small" if len(labels) > 14 else "medium"
+    ax.set_yticks(range(len(labels)), map(_shorten, labels), parse_math=False, fontsize=size)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+
+
+def _shorten(label: Any) -> str:
+    text, half = printable(label), _LABEL_LENGTH // 2
+    return text if len(text) <= _LABEL_LENGTH else f"{text[:half]}…{text[1 - half :]}"

@@ -1,5 +1,8 @@
 """Clusters of several sizes: saturations on given levels, with the mean nearest to a share."""
 
+import math
+from itertools import combinations_with_replacement
+
 import numpy as np
 from scipy import optimize
 
@@ -7,6 +10,7 @@ from formulations.typing import Floats
 from satopt.solvers.moments.limits import NOISE, among
 
 _MOST_NODES = 2_000
+_MOST_CELLS = 500_000
 
 
 def mirrored(levels: Floats, clusters: int, share: float) -> Floats:
@@ -47,6 +51,17 @@ def nearest(levels: Floats, target: Floats, share: float, miss: float) -> Floats
     return None if found is None or abs(found.mean() - share) > miss + NOISE else found
 
 
+def within(levels: Floats, clusters: int, share: float, miss: float) -> Floats | None:
+    """Return all sorted saturations with a mean that near, evenest first; None if too many."""
+    if nearest(levels, np.full(clusters, share), share, miss) is None:
+        return np.zeros((0, clusters))
+    if clusters * math.comb(clusters + len(levels) - 1, clusters) > _MOST_CELLS:
+        return None
+    every = np.array(list(combinations_with_replacement(levels.tolist(), clusters)))
+    every = every[np.abs(every.mean(axis=1) - share) <= miss + NOISE]
+    return every[np.argsort(every.var(axis=1), kind="stable")]
+
+
 def _solve(
     levels: Floats, target: Floats, share: float, misses: tuple[float, float], closeness: float
 ) -> Floats | None:
@@ -64,14 +79,14 @@ def _solve(
         ]
     )
     most = np.concatenate([np.zeros(n - 1), wanted, -wanted, [needed, -needed]])
-    least_miss, most_miss = clusters * (np.array(misses) + NOISE / 2)
+    least, greatest = clusters * (np.array(misses) + NOISE / 2)
     result = optimize.milp(
         np.concatenate([np.zeros(n), closeness * gaps, [1 - closeness]]),
         constraints=(rows, -np.inf, most),
         integrality=np.repeat([1, 0], [n, n + 1]),
         bounds=(
-            np.append(np.zeros(2 * n), least_miss),
-            np.append(np.full(2 * n, clusters), most_miss),
+            np.append(np.zeros(2 * n), least),
+            np.append(np.full(2 * n, clusters), greatest),
         ),
         options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.2 * closeness},
     )

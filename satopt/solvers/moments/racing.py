@@ -11,13 +11,16 @@ from formulations.moments.expansion import bias_form
 from formulations.setting import Setting
 from formulations.typing import Floats
 from satopt.designs import RandomizedDesign
-from satopt.designs.base import Stages, cluster_order
+from satopt.designs.base import BATCH_CELLS, Stages, cluster_order
 from satopt.designs.evaluation import affordable_rows
 from satopt.solvers.clock import Clock
 
 _FEWEST_ROWS = 4
-_ROWS_PER_CONTROL = 8
-_BATCH_WORK = 100_000_000  # in the units of evaluation_cost: how often the clock is read
+_ROWS_TO_FIT = 50
+_DEALING_COST = 80  # for each cluster
+# In the units of evaluation_cost: the most work in a round of full effort, and between two looks
+# at the clock.
+_ROUND_WORK, _BATCH_WORK = 250_000_000, 100_000_000
 
 
 class Race:
@@ -27,7 +30,8 @@ class Race:
         self._measures, self._clock = form.measures, clock
         self._rng = np.random.default_rng(seed)
         self._slopes = [_slopes(Setting(m.population, treated)) for m in form.measures]
-        self._cost = sum(evaluation_cost(m.population) for m in form.measures)
+        dealing = _DEALING_COST * len(self._slopes[0])
+        self._cost = dealing + sum(evaluation_cost(m.population) for m in form.measures)
         self.timed_out = False
 
     def best(
@@ -35,17 +39,17 @@ class Race:
     ) -> list[RandomizedDesign]:
         """Return the ``keep`` best designs, best first; the earlier of two that tie.
 
-        Each round draws ``effort`` times as many first stages as `evaluate`, shared among the
-        designs that are left. When time runs out, those not yet scored in that round lose.
+        Each round draws up to ``effort`` times as many first stages as `evaluate`, shared among
+        the designs left. When time runs out, those not yet scored in that round lose.
         """
-        budget = effort * affordable_rows(self._cost, designs[0])
+        budget = effort * min(affordable_rows(self._cost, designs[0]), _ROUND_WORK / self._cost)
         while len(designs) > keep:
             rows = max(_FEWEST_ROWS, int(budget / len(designs)))
             seed, scores = int(self._rng.integers(2**62)), []
             for design in designs:
                 if (score := self._score(design, rows, seed)) is None:
                     break
-                scores.append(float(f"{score:.10g}"))
+                scores.append(float(f"{score:.10g}"))  # Float error must not break a tie.
             order = np.argsort(scores, kind="stable") if scores else np.arange(keep)
             # Where even the fewest rows are over budget, rounds must be few.
             share = min(0.5, budget / (rows * len(designs)))
@@ -55,7 +59,7 @@ class Race:
 
     def _score(self, design: RandomizedDesign, rows: int, seed: int) -> float | None:
         parts = []
-        for stages in design._stages(rows, seed, self._cost * 1_000_000 // _BATCH_WORK):
+        for stages in design._stages(rows, seed, self._cost * BATCH_CELLS // _BATCH_WORK):
             if self._clock.expired:
                 self.timed_out = True
                 return None
@@ -70,10 +74,9 @@ class Race:
 
 
 def _slopes(setting: Setting) -> Floats:
-    """Return the direction in which the conditional bias grows fastest, from an even split."""
+    """Return the gradient of the conditional bias at an even split, with the total left free."""
     slopes, sizes = bias_form(setting).linear, setting.sizes
-    slopes = slopes - sizes * slopes.sum() / sizes.sum()
-    return slopes / (np.linalg.norm(slopes) or 1)
+    return slopes - sizes * slopes.sum() / sizes.sum()
 
 
 def _draws(measure: Measure, slopes: Floats, design: RandomizedDesign, stages: Stages) -> Floats:
@@ -89,12 +92,18 @@ def _draws(measure: Measure, slopes: Floats, design: RandomizedDesign, stages: S
     return np.stack([bias, variance, tilt, tilt**2 - dealt.var(axis=1, ddof=1) * (slopes @ slopes)])
 
 
-def _estimate(measure: Measure, bias: Floats, variance: Floats, *controls: Floats) -> float:
-    values, known = np.column_stack([bias, bias**2 + variance]), np.column_stack(controls)
+def _estimate(
+    measure: Measure, bias: Floats, variance: Floats, tilt: Floats, square: Floats
+) -> float:
+    # With too few rows to fit the controls' weights, take those of a bias that is linear.
+    level = bias - tilt
+    values = np.column_stack([level, bias**2 + variance - square - 2 * level.mean() * tilt])
     means = values.mean(axis=0)
-    if len(bias) >= _ROWS_PER_CONTROL * len(controls):
+    if len(bias) >= _ROWS_TO_FIT:
+        controls, size = np.column_stack([tilt, square]), np.sqrt(abs(means[1])) or 1.0
+        controls /= size, size**2
         # A control that hardly varies holds only float error.
-        known = known[:, known.std(axis=0) > 1e-12]
-        fit = np.linalg.lstsq(known - known.mean(axis=0), values - means)[0]
-        means -= known.mean(axis=0) @ fit
+        controls = controls[:, controls.std(axis=0) > 1e-9]
+        fit = np.linalg.lstsq(controls - controls.mean(axis=0), values - means)[0]
+        means -= controls.mean(axis=0) @ fit
     return float(measure.of(means[0], means[1] - means[0] ** 2))

@@ -68,28 +68,35 @@ class Space:
 
     def textbook(self) -> list[RandomizedDesign]:
         """Return the most even design and the whole-cluster design, if they are feasible."""
-        return self.designs([np.full(self.clusters, self.centre)]) + self._whole_clusters()
+        even = self.designs([np.full(self.clusters, self.centre)])
+        return (even or self.designs((self._listed() or [])[:1])) + self._whole_clusters()
 
     def exists(self) -> bool:
         """Return whether a design is feasible. False is always proved."""
         if self.textbook():
             return True
-        if self.levels is None or self.symmetric or not self._in_range:
+        if self.levels is None or self._listed() is not None:
             return False
-        # The most even design on the levels breaks the budget or can empty an arm. No design
-        # treats fewer units at its worst than adjacent levels with a mean as low.
-        even = np.full(self.clusters, self.centre)
-        if on_levels.nearest(self.levels, even, self.share, self.miss) is None:
-            return False
+        # No design treats fewer units at its worst than adjacent levels with a mean as low.
         lowest = on_levels.adjacent(self.levels, self.clusters, self.share - self.miss)[0]
         return self._affordable(lowest)
+
+    def _listed(self) -> list[Floats] | None:
+        """Return the feasible saturations that the most even design may miss; None if too many.
+
+        On levels, that design can break a budget or leave an arm empty where another does not.
+        """
+        if self.levels is None or self.symmetric or not self._in_range:
+            return []
+        every = on_levels.within(self.levels, self.clusters, self.share, self.miss)
+        return None if every is None else [s for s in every if self._safe(s)]
 
     def designs(self, targets: Iterable[Floats]) -> list[RandomizedDesign]:
         """Return a feasible design near each target that has one, without repeats."""
         found: dict[bytes, Floats] = {}
         for target in targets if self._in_range else ():
             near = self._projected(np.sort(target))
-            if near is not None and self._affordable(near) and self._fills_both_arms(near):
+            if near is not None and self._safe(near):
                 found.setdefault(near.round(9).tobytes(), near)
         return [RandomizedDesign(self.region.setting.population, s) for s in found.values()]
 
@@ -139,10 +146,11 @@ class Space:
     def _affordable(self, saturations: Floats) -> bool:
         return bool(saturations @ self.sizes <= self.limits.most_treated * (1 + 1e-14))
 
-    def _fills_both_arms(self, saturations: Floats) -> bool:
+    def _safe(self, saturations: Floats) -> bool:
+        """Return whether every deal keeps within the budget and fills both arms."""
         # Drawing again after an empty arm would change the expected total.
         least = min(saturations[::-1] @ self.sizes, (1 - saturations) @ self.sizes)
-        return bool(least >= 1 - 1e-13)
+        return bool(least >= 1 - 1e-13) and self._affordable(saturations)
 
 
 def _merged(saturations: Floats) -> Floats:

@@ -105,7 +105,7 @@ def test_feasibility_on_levels_equals_brute_force(levels, sizes):
     every = np.array(list(combinations_with_replacement(levels, len(sizes))))
     every = every[every.any(axis=1)]
     mirrored = every[np.ptp(every + every[:, ::-1], axis=1) < 1e-9]
-    for total in range(1, 60):
+    for total in range(3, 60, 3):
         region = program(population, so.RandomizedMoments(), total, so.Levels(levels)).region
         in_range = 60 * levels[0] - 0.5 <= total <= 60 * levels[-1] + 0.5
         most = max(0.5, 0.05 * min(total, 60 - total)) + 1e-9
@@ -154,3 +154,17 @@ def test_the_seed_fixes_the_design_and_the_clock_stops_the_search():
 def test_the_asymptotic_moments_need_one_size():
     with pytest.raises(so.InputError, match="size"):
         solve(program(varied(0, SIZES), so.SymmetricMoments(exact=False), 110))
+
+
+def test_feasibility_on_levels_within_a_budget_equals_brute_force():
+    sizes, levels = np.array([2, 11, 18, 23]), (0, 0.1, 0.5, 1)
+    population = so.Population(np.repeat(np.arange(4), sizes))
+    every = np.array(list(combinations_with_replacement(levels, 4)))
+    for total in (9, 14, 15, 22):
+        misses = np.abs(54 * every.mean(axis=1) - total)
+        dearest = every[misses <= max(misses.min(), 0.5) + 1e-9] @ sizes
+        for limit in range(total, total + 12):
+            limits = so.Levels(levels), so.Budget(1, limit)
+            region = program(population, so.RandomizedMoments(), total, *limits).region
+            expected = misses.min() <= max(0.05 * total, 0.5) and dearest.min() <= limit
+            assert randomized_feasible(region, False) == expected

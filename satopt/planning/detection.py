@@ -15,9 +15,11 @@ from formulations.population import Population
 from formulations.typing import override
 from satopt.designs import Design, Evaluation, clustered, evaluate, stratified
 from satopt.designs.base import checked, cluster_order
+from satopt.planning.support import has_fixed_counts, unrandomized_share
 
 TEXTBOOK = {"stratified": stratified, "clustered": clustered}
 
+_MANY_CLUSTERS = 30
 _SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _FIGURES = ("detectable_effect", "power", "bias", "standard_deviation", "false_positive_rate")
 
@@ -132,6 +134,8 @@ def power(
         )
     if effect * (effect + bias) < 0:
         notes.append("The bias outweighs the effect: most rejections will have the wrong sign.")
+    if caution := _against_the_ideal_test(design):
+        notes.append(caution)
     return Power(
         detectable_effect=needed * spread + abs(bias),
         power=rejection(effect + bias),
@@ -143,6 +147,22 @@ def power(
         target=target,
         notes=tuple(notes),
     )
+
+
+def _against_the_ideal_test(design: Design) -> str | None:
+    """Say where a real analysis falls short of a test that knows the standard deviation."""
+    if fixed := unrandomized_share(design):
+        return (
+            f"{fixed:.0%} of the units are in whole clusters whose arm is fixed in advance. This "
+            "power is that of a test that trusts the stated uncertainty. The randomization test "
+            "of analyze can use only the other units, and has less."
+        )
+    if not has_fixed_counts(design) and len(design.labels) < _MANY_CLUSTERS:
+        return (
+            f"A real test must estimate the spread from {len(design.labels)} clusters, and so has "
+            "less power than this."
+        )
+    return None
 
 
 def power_curve(

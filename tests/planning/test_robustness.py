@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse, stats
 
@@ -103,3 +104,21 @@ def test_bad_options_are_named(options):
     population = make_population()
     with pytest.raises(so.InputError, match=next(iter(options))):
         so.sensitivity(population, **{"designs": so.stratified(population), **options})
+
+
+def test_a_summary_gives_the_curves_of_its_units():
+    clusters = np.repeat(np.arange(4), [4, 6, 8, 10])
+    baseline, spillover = np.arange(28.0) % 5 + clusters, np.array([0.1, 0.2, 0.5, 1.0])
+    units = so.Population(clusters, baseline=baseline, spillover=spillover[clusters])
+    table = pd.Series(baseline).groupby(clusters).agg(size="size", mean="mean", variance="var")
+    summary = so.Population.from_summary(
+        table.assign(spillover=spillover).rename_axis("cluster").reset_index(),
+        spillover="spillover",
+    )
+    whole, brief = (
+        so.sensitivity(p, so.DeterministicDesign(p, [4, 0, 1, 9]), draws=100)
+        for p in (units, summary)
+    )
+    pd.testing.assert_frame_equal(whole.spillover, brief.spillover)
+    pd.testing.assert_frame_equal(whole.cluster_shocks, brief.cluster_shocks)
+    assert "takes the error to be normal" in repr(brief)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from formulations import checks
 from satopt.designs import BalancedDesign, Design
-from satopt.planning.analysis import support
+from satopt.planning import support
 from satopt.planning.analysis.data import Fielded
 from satopt.planning.analysis.randomization import default_draws, randomization_test
 from satopt.planning.analysis.regressions import between_clusters, separate_effects
@@ -128,21 +128,27 @@ def _difference(data: Fielded, level: float, notes: list[str]) -> Effect:
             "the differences between the whole clusters, which make up most of the estimate."
         )
         return Effect(estimate)
+    caution = None
     if support.has_fixed_counts(design):
         error, reach = within_margin(data, level)
         found = Effect(estimate, error, (estimate - reach, estimate + reach))
         cause = "the outcomes do not vary inside the clusters that have both arms"
+        if data.shares is None and support.saturations_vary(data.counts, design.layout.sizes):
+            caution = (
+                "The interval takes a unit's neighbours to be its cluster-mates. If spillover "
+                "follows a graph, give the graph: without it the interval can be far too narrow."
+            )
     else:
         found = between_clusters(data, level)
         cause = "the outcomes do not vary" if found.interval else "one cluster holds all of an arm"
-        if found.interval and isinstance(design, BalancedDesign):
-            notes.append(
+        if isinstance(design, BalancedDesign):
+            caution = (
                 "The interval takes no credit for the balancing, so it may be far wider than the "
                 "estimate's real spread. The test does take credit."
             )
     if not _has_width(found, data):
-        notes.append(f"There is no interval, because {cause}.")
-        return Effect(estimate)
+        found, caution = Effect(estimate), f"There is no interval, because {cause}."
+    notes += [caution] if caution else []
     return found
 
 
@@ -177,7 +183,7 @@ def _effects(data: Fielded, level: float, notes: list[str]) -> dict[str, Any]:
         n: Effect(e.estimate) for n, e in effects.items() if not (allowed and _has_width(e, data))
     }
     if bare:
-        notes.append(f"Too few clusters differ to give an interval for: {', '.join(bare)}.")
+        notes.append(f"The data support no interval for these effects: {', '.join(bare)}.")
     return effects | bare
 
 

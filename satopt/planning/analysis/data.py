@@ -12,7 +12,7 @@ from formulations.moments.statistics import centred
 from formulations.typing import Bools, Floats, Ints, Sparse
 from satopt.designs import Design
 from satopt.planning.analysis import matching
-from satopt.planning.analysis.support import require_possible
+from satopt.planning.support import require_possible
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Fielded:
         """Match the arguments of `analyze` to each other, and check them."""
         layout = design.layout
         treated, rows = matching.treatment(layout, assignment)
-        counts = layout.sums(treated).astype(np.int64)
+        counts = layout.sums(treated.astype(float)).astype(np.int64)
         require_possible(design, counts)
         values = matching.outcome_values(layout, outcomes, assignment, rows)
         seen = ~np.isnan(values)

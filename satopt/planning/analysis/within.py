@@ -39,7 +39,7 @@ class _Cells(NamedTuple):
         units = np.bincount(cell, minlength=2 * m)
         means = ratio(np.bincount(cell, values, 2 * m), units)
         squares = np.bincount(cell, (values - means[cell]) ** 2, 2 * m)
-        return cls(*(each.reshape(2, m) for each in (units, means, squares)))
+        return cls(units.reshape(2, m), means.reshape(2, m), squares.reshape(2, m))
 
     def deviations(self, data: Fielded, values: Floats) -> Floats:
         return values - self.means[data.z.astype(int), data.index]
@@ -66,7 +66,7 @@ def _by_arm(cells: _Cells) -> Floats:
     weight, gaps = ratio(units.prod(axis=0), units.sum(axis=0)), cells.means[1] - cells.means[0]
     # An arm of one unit has no variance of its own. Its cluster's contrast is compared with the
     # other clusters', as for matched pairs, which can only overstate the variance on average.
-    others = ratio(weight @ gaps - weight * gaps, weight.sum() - weight - 1e-12)
+    others = ratio(weight @ gaps - weight * gaps, weight.sum() - weight)
     lone = weight * (gaps - others) ** 2
     variances = np.where(units > 1, ratio(cells.squares, units - 1), lone)
     terms = weight * (1 / totals).sum() * variances / totals
@@ -97,7 +97,7 @@ def _from_counts(data: Fielded, cells: _Cells) -> tuple[Floats, Floats]:
     fraction = np.round(p * sizes, 9) % 1
     expected = (seen / sizes) ** 2 * fraction * (1 - fraction)
     expected += seen * p * (1 - p) * ratio(sizes - seen, sizes - 1)
-    moving = np.count_nonzero(expected)
+    moving = int(np.count_nonzero(expected))
     scale, ones = moving / max(moving - 1, 1) * pull**2, np.ones(len(p))
     happened = (expected > 0) * (cells.units[1] - p * seen) ** 2
     return np.stack([scale * happened, ones]), np.stack([scale * expected, seen.clip(min=1)])

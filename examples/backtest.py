@@ -2,7 +2,7 @@
 
 No experiment took place: the effects are invented, and only the baseline outcomes and the borders
 are real. Each design is told a spillover of -0.3, give or take 0.15, and is scored with the
-spillover at -0.15 and at -0.45. One year is one draw; compare promises with averages over years.
+spillover at -0.15 and at -0.45.
 
 The folder holds units.csv (unit, cluster, unemployment_YEAR, ...) and edges.csv (source, target),
 or a folder us_counties that does. Every three consecutive years make one test. With no folder,
@@ -109,6 +109,7 @@ def main() -> None:
     print(
         f"\nThe {OPTIMUM} delivered {delivered / promised:.2f} times its promise, and "
         f"{delivered / textbook:.2f} times the error of the better of stratified and clustered."
+        "\nA promise is a mean over many years, and single years scatter widely around it."
     )
 
 

@@ -100,7 +100,10 @@ def test_noiseless_effects_are_recovered(outcome, design):
     found = so.analyze(design, *run(population, design), graph=population, draws=9)
     assert found.direct.estimate == pytest.approx(1)
     assert found.spillover.estimate == pytest.approx(population.spillover[0])
-    assert found.total.estimate == pytest.approx(population.total_effect)
+    if isinstance(design, so.DeterministicDesign):
+        assert found.total is None
+    else:
+        assert found.total.estimate == pytest.approx(population.total_effect)
 
 
 def test_every_form_of_the_input_gives_one_result(tmp_path):
@@ -148,7 +151,7 @@ def test_a_few_split_clusters_get_a_test_but_no_interval(population):
     found = so.analyze(design, *run(population, design))
     assert 0 < found.p_value <= 1
     assert found.interval is found.spillover.interval is None
-    assert "randomization does not back them" in repr(found)
+    assert "randomization does not back it" in repr(found)
     assert "randomization test of analyze" in repr(so.power(population, design))
 
 

@@ -169,14 +169,15 @@ def _effects(data: Fielded, level: float, notes: list[str]) -> dict[str, Any]:
         return effects
     neighbours = "cluster-mates" if data.shares is None else "neighbours in the graph"
     notes.append(
-        "The direct, spillover and total effects take the outcome to be linear in the treated "
-        f"share of a unit's {neighbours}."
+        "The estimates after the first take the outcome to be linear in the treated share of a "
+        f"unit's {neighbours}."
     )
     if not by_chance:
+        del effects["total"]  # it would undo the balance that an optimised design was chosen for
         notes.append(
-            "The spillover and total effects compare clusters whose saturations were fixed, so "
-            "randomization does not back them. They hold only if the clusters' baselines are "
-            "unrelated to their saturations."
+            "The spillover estimate compares clusters whose saturations were fixed, so "
+            "randomization does not back it. It holds only if the clusters' baselines are "
+            "unrelated to their saturations, and an optimised design relates them on purpose."
         )
     allowed = support.supports_interval(design)
     bare = {
@@ -195,13 +196,15 @@ def _covers(data: Fielded) -> str:
     if gap > 0.995:
         text = "the total effect, if no spillover crosses between clusters"
     elif gap < 0.005:
-        text = "about the direct effect; it leaves out the spillover, so is not the total effect"
+        text = "about the direct effect, with none of the spillover"
     else:
-        text = f"the direct effect and about {gap:.0%} of the spillover, not the total effect"
+        text = f"the direct effect and about {gap:.0%} of the spillover"
     if np.ptp(data.probabilities) > 1e-6:
-        cause = "fixed counts" if support.has_fixed_counts(design) else "unequal probabilities"
         text += (
-            f". With {cause} that mean also includes the baseline difference between the more "
-            "and the less treated clusters, which no interval here allows for"
+            ", plus the baseline difference between the more and the less treated clusters. An "
+            "optimised design makes that sum the total effect only as far as its guesses were "
+            "right, and no interval here allows for their error"
         )
+    elif gap <= 0.995:
+        text += ". That is the total effect only if there is no spillover"
     return f"the estimator's mean under the design: {text}"

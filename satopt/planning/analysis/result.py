@@ -37,7 +37,7 @@ class Analysis(Tabular):
         The redraws behind the p-value; 0 if there is none.
     direct, spillover, total : Effect or None
         From the regression of the outcome on treatment and exposure. Each has ``estimate``,
-        ``standard_error`` and ``interval``.
+        ``standard_error`` and ``interval``. There is no ``total`` for unequal fixed saturations.
     level : float
         Of the intervals.
     treated, controls : int

@@ -109,7 +109,7 @@ class Layout:
             values = pd.Series(values)
         array = checks.floats(values, name)
         if array.ndim == 0:
-            return np.full(self.n_units, checks.number(array.item(), name))
+            return np.full(len(self.index), checks.number(array.item(), name))
         if array.shape != (self.n_units,):
             raise InputError(
                 f"{name} has {' by '.join(f'{n:,}' for n in array.shape)} values but there are "

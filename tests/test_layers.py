@@ -24,5 +24,6 @@ def test_each_layer_imports_only_those_before_it():
 
 
 def test_no_public_name_loads_a_slow_library():
-    script = "import sys; from satopt import *; print({'cvxpy', 'numba', 'matplotlib'} & set(sys.modules))"
+    slow = "{'cvxpy', 'numba', 'matplotlib'}"
+    script = f"import sys; from satopt import *; print({slow} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

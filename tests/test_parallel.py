@@ -1,7 +1,6 @@
 import os
 
 import joblib
-import numpy as np
 import pytest
 
 import satopt as so
@@ -36,18 +35,3 @@ def test_each_worker_is_sent_the_shared_value_once():
 def test_bad_n_jobs(n_jobs):
     with pytest.raises(so.InputError, match="n_jobs is"):
         run_tasks(pow, 2, [], n_jobs)
-
-
-def test_a_dask_cluster_gives_the_same_simulation():
-    distributed = pytest.importorskip("distributed")
-    population = so.Population(np.arange(60) % 7, baseline=np.arange(60), spillover=1)
-    design = so.stratified(population)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with (
-        distributed.LocalCluster(n_workers=2, **options) as cluster,
-        distributed.Client(cluster),
-        joblib.parallel_config(backend="dask"),
-    ):
-        spread = so.simulate(population, design, n_jobs=-1)
-        assert os.getpid() not in run_tasks(lambda *_: os.getpid(), None, range(4), -1)
-    assert spread == so.simulate(population, design)

@@ -14,7 +14,7 @@ from formulations.typing import Floats, Ints, Sparse
 
 def ratio(top: Any, bottom: Any) -> Floats:
     """Divide, with 0 where the denominator is not positive: the rule for tiny clusters."""
-    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), 0.0)
+    return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
 
 
 @dataclass(frozen=True, eq=False)

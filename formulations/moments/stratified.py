@@ -58,7 +58,7 @@ def stratified_moments(
 def crosses_clusters(population: "Population") -> bool:
     """Return whether spillover links clusters, so that each row of counts takes its own pass."""
     if population.network is None or not population.has_interference:
-        return any(source.between is not None for source in population.sources)
+        return False  # A summary's links reach all units of a cluster alike, adding no variance.
     index, shares = population.layout.index, population.network.shares
     return bool((index[shares.indices] != np.repeat(index, np.diff(shares.indptr))).any())
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from formulations import checks
+from formulations.errors import InputError
 from formulations.forms.permuted import PermutedForm
 from formulations.measure import Measure
 from formulations.objectives.base import Formulation
@@ -59,6 +60,11 @@ class SymmetricMoments(Formulation):
 
     @override
     def build(self, setting: Setting) -> PermutedForm:
+        if not (self.exact or setting.population.layout.equal_sizes):
+            raise InputError(
+                f"SymmetricMoments(exact=False) needs clusters of one size, and these have "
+                f"{setting.sizes.min():,} to {setting.sizes.max():,} units. Use exact=True."
+            )
         measure = Measure(setting.population, *_TARGETS[self.target])
         return PermutedForm((measure,), symmetric=True, exact=self.exact)
 

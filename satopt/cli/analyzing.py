@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from formulations.errors import InputError
-from satopt.cli import output
+from satopt.cli import inputs, output
 from satopt.cli.options import EdgeFile, Format, Links, Results
-from satopt.designs import Design, load_design
+from satopt.designs import Design
 from satopt.io import read_edges
 from satopt.io.assignment import match_units, read_treated
 from satopt.io.edges import Edges
@@ -26,7 +26,7 @@ def run(
     json: bool,
 ) -> None:
     """Read the design, what was fielded and the outcomes, and print the analysis."""
-    design = load_design(saved)
+    design = inputs.saved_design(saved)
     with output.Steps(2) as steps:
         steps("Reading")
         assignment, outcomes, notes = _read_results(design, results, form)

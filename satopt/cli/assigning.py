@@ -4,14 +4,13 @@ from pathlib import Path
 
 from formulations.display import printable
 from formulations.errors import InputError
-from satopt.cli import output
-from satopt.designs import load_design
+from satopt.cli import inputs, output
 from satopt.io import write_csv
 
 
 def run(saved: Path, seed: int | None, out: Path, force: bool, json: bool) -> None:
     """Draw from a saved design and write the assignment."""
-    design = load_design(saved)
+    design = inputs.saved_design(saved)
     if (seed := design.saved_seed if seed is None else seed) is None:
         raise InputError(f"{saved} holds no seed. Give one with --seed.")
     notes = list(design.notes)

@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,9 @@ import pandas as pd
 from formulations import Bounds, Budget, Levels, Population, Uncertainty, stochastic_block_model
 from formulations.constraints.base import Constraint
 from formulations.display import cell
-from formulations.errors import InputError
+from formulations.errors import InputError, SatoptWarning
 from satopt.cli.options import EdgeFile, Format, Guesses, Limits, Links
+from satopt.designs import Design, load_design
 from satopt.io.formats import read_table
 from satopt.io.population import population_from_table
 
@@ -50,6 +53,12 @@ def read(
         population = population.replace(notes=dict.fromkeys([*population.notes, *table.notes]))
     population = _with_uncertainty(population, guesses, previous)
     return population, {"treated": treated, "constraints": constraints}
+
+
+def saved_design(path: Path) -> Design:
+    """Load a design without repeating its warnings, which it keeps as notes."""
+    with warnings.catch_warnings(action="ignore", category=SatoptWarning):
+        return load_design(path)
 
 
 def _effect(text: str) -> str | float:

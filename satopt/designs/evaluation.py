@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from formulations import checks
 from formulations.errors import InputError
 from formulations.moments.conditional import conditional_moments, evaluation_cost
 from formulations.moments.permutation import central_moments, permutation_moments
@@ -23,6 +25,9 @@ _PATIENCE = 10  # how many times longer an exact answer may take than a sampled 
 _WORK = 1_000_000_000  # in the units of evaluation_cost: a second or two
 _DRAW_COST = 80  # for each cluster
 
+# Drawing costs more than evaluating, and one design is often judged under many guesses.
+_SAMPLES: WeakKeyDictionary[Design, Ints] = WeakKeyDictionary()
+
 
 def evaluate(
     population: Population,
@@ -30,6 +35,7 @@ def evaluate(
     *,
     estimator: str = "difference_in_means",
     weights: Any = None,
+    draws: int | None = None,
 ) -> Evaluation:
     """Return the bias, the variance and the MSE of a design, by formula.
 
@@ -46,6 +52,9 @@ def evaluate(
     weights : mapping or sequence, optional
         The stratified estimator's weight for each cluster, scaled to sum to 1. By default the
         clusters' sizes.
+    draws : int, optional
+        The number of first stages, if they must be sampled. By default 20,000, or as many as take
+        a second or two.
 
     Returns
     -------
@@ -65,14 +74,23 @@ def evaluate(
         moments = partial(stratified_moments, population, weights=shares)
         cost = _stratified_cost(population)
 
-    rows = affordable_rows(cost, design)
+    rows = affordable_rows(cost, design) if draws is None else checks.whole(draws, "draws", 2)
     listing = design.list_first_stages(min(_MOST_ROWS, 5 * BATCH_CELLS // len(order)))
     if listing and len(listing.counts) <= _PATIENCE * rows:
         return _pooled(*moments(listing.counts[:, order]), listing, estimator)
-    parts = [moments(stages.counts[:, order]) for stages in design._stages(rows, _SEED)]
+    sample, step = _sample(design, rows), max(1, BATCH_CELLS // len(order))
+    parts = [moments(sample[at : at + step, order].astype(np.int64)) for at in range(0, rows, step)]
     means, variances = np.concatenate(parts, axis=1)
     method = f"averaged over {rows:,} first stages"
     return Evaluation._of_sample(means, variances, estimator=estimator, method=method)
+
+
+def _sample(design: Design, rows: int) -> Ints:
+    if len(_SAMPLES.get(design, ())) < rows:
+        kind = np.min_scalar_type(design.layout.sizes.max())
+        batches = [stages.counts.astype(kind) for stages in design._stages(rows, _SEED)]
+        _SAMPLES[design] = np.concatenate(batches)
+    return _SAMPLES[design][:rows]
 
 
 def affordable_rows(cost: int, design: Design) -> int:

@@ -42,7 +42,7 @@ def extra(module: str, file: str) -> Any:
     except ImportError:
         raise InputError(
             f"Reading {file} needs {module.partition('.')[0]}. Run "
-            "pip install 'satopt[formats]', or save the table as CSV."
+            f"pip install {module.partition('.')[0]}, or save the table as CSV."
         ) from None
 
 

@@ -146,8 +146,7 @@ def _metis(links: Sparse, clusters: int | None, seed: int) -> Ints:
         import pymetis
     except ImportError:
         raise InputError(
-            "METIS is not installed. Run pip install 'satopt[metis]', or use the method "
-            "'communities'."
+            "METIS is not installed. Run pip install pymetis, or use the method 'communities'."
         ) from None
     weights = np.ceil(links.data / links.data.max() * _METIS_RESOLUTION).astype(np.int64)
     found = pymetis.part_graph(

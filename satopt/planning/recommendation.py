@@ -66,9 +66,10 @@ class Recommendation(Tabular):
             return "A deterministic design could not be made, so all of these are fully randomized."
         sizes, split = fixed.layout.sizes, (fixed.saturations % 1 > 0).to_numpy()
         other = rmse.drop("deterministic").idxmin()
+        share = sizes[split].sum() / sizes.sum()
         return (
             f"A deterministic design may leave little to randomize: here {(~split).sum():,} of "
-            f"{len(sizes):,} clusters are wholly in one arm and {sizes[split].sum() / sizes.sum():.0%} "
+            f"{len(sizes):,} clusters are wholly in one arm and {share:.0%} "
             f"of the units are randomized, so its RMSE of {cell(rmse['deterministic'])} rests on "
             f"the guesses; the {other} design gives {cell(rmse[other])} and keeps the "
             "randomization that tests and intervals need."

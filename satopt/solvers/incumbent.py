@@ -11,7 +11,7 @@ class Incumbent:
     """Keeps counts only after checking them against the program itself."""
 
     def __init__(self, program: Program, counts: Ints, bound: float = -math.inf) -> None:
-        self._program, self.counts = program, counts
+        self.program, self.counts = program, counts
         self.value = program.value(counts / program.sizes)
         self.bound = max(bound, program.form.floor)
 
@@ -22,9 +22,9 @@ class Incumbent:
 
     def offer(self, counts: Ints | None) -> None:
         """Keep these counts if they are feasible and better."""
-        if counts is None or not self._program.region.contains(counts):
+        if counts is None or not self.program.region.contains(counts):
             return
-        if (value := self._program.value(counts / self._program.sizes)) < self.value:
+        if (value := self.program.value(counts / self.program.sizes)) < self.value:
             self.counts, self.value = counts, value
 
     def prove(self, bound: float) -> None:

@@ -44,6 +44,8 @@ class Scip:
         built = _Model(program, scale)
         model, left = built.model, options.clock.left
         model.setParam("limits/time", left if np.isfinite(left) else _DEFAULT_SECONDS)
+        # The counts are whole, so local solves add little, and their library can crash the process.
+        model.setParam("nlp/disable", True)
         model.setParam("limits/gap", options.gap)
         model.setParam("numerics/feastol", _TOLERANCE)
         model.setParam("randomization/randomseedshift", options.seed % 2**30)

@@ -11,21 +11,15 @@ from formulations.forms.base import Form
 from formulations.forms.composite import SumForm
 from formulations.forms.quartic import Quartic
 from formulations.typing import Floats, Ints
-from satopt._parallel import run_tasks
-from satopt.solvers.base import OPTIMAL_GAP, SolverOptions, SolverResult
+from satopt.solvers.annealing.rounds import anneal
+from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.bounds.dual import dual_bound
 from satopt.solvers.climbing import climb, first_within_curves, scorer
 from satopt.solvers.enumeration import candidates
 from satopt.solvers.feasibility import nearest_feasible
 from satopt.solvers.incumbent import Incumbent
 from satopt.solvers.program import Program
-from satopt.solvers.totals import round_to_total
 
-# Each round runs once from each of these temperatures, and is twice as long as the one before.
-_HEATS = (0.001, 0.005, 0.03, 0.2)
-_ROUNDS = 6
-_FIRST_WORK = 250_000
-_POLISHES = 10
 _STAND_INS = 8
 _CLIMBING_WORK = 3_000_000_000
 _CLIMBING_EVALUATIONS = (2000, 150_000)
@@ -60,52 +54,12 @@ class Search:
         if (every := candidates(region, form.cost)) is not None:
             return _enumerate(program, every, options)
         if isinstance(form, Quartic):
-            found = self._anneal(form, program, best, options, self.effort)
+            found = anneal(form, best, options, self.effort)
         else:
             found = self._anneal_stand_ins(program, best, options)
         if not isinstance(form, Quartic) or not region.contains(found):
             self._climb(program, found, best, options)
         return SolverResult(best.counts / program.sizes, best.bound, options.clock.expired)
-
-    def _anneal(
-        self,
-        form: Quartic,
-        program: Program,
-        best: Incumbent,
-        options: SolverOptions,
-        effort: float,
-    ) -> Ints:
-        """Minimise a quartic over the region without its curves, offering each result."""
-        from satopt.solvers.annealing.schedule import Annealer, Run
-
-        region, clock, sizes = program.region.without_curves(), options.clock, program.sizes
-        exact = form is program.form
-        own = Incumbent(Program(form, region), best.counts)
-        if exact:
-            dual = dual_bound(form, region, own.value, clock.part(0.3))
-            best.prove(dual.bound)
-            own.offer(round_to_total(region, dual.counts))
-            best.offer(own.counts)
-        if clock.expired or not region.free.any():
-            return own.counts
-        annealer = Annealer(form, region, own.counts, clock)
-        work = effort * _FIRST_WORK * (10 + len(sizes)) ** 0.5
-        for turn in range(_ROUNDS):
-            runs = [
-                Run(own.counts, (options.seed, turn, at), int(work * 2**turn), heat)
-                for at, heat in enumerate(_HEATS)
-            ]
-            for counts in run_tasks(Annealer.run, annealer, runs, options.n_jobs):
-                own.offer(counts)
-                best.offer(counts)
-            # Once the design is proved optimal, the longest rounds have little left to gain.
-            if clock.expired or best.gap <= (OPTIMAL_GAP if turn > _ROUNDS - 3 else options.gap):
-                break
-        own.offer(annealer.polish(own.counts, (options.seed,), int(work * 2**turn), _POLISHES))
-        best.offer(own.counts)
-        if exact and form.pairs.nnz and not clock.expired:
-            best.prove(dual_bound(form, region, own.value, clock, own.counts / sizes).bound)
-        return own.counts
 
     def _anneal_stand_ins(self, program: Program, best: Incumbent, options: SolverOptions) -> Ints:
         """Anneal the mean of quartics that each match the objective at the last design found.
@@ -127,7 +81,7 @@ class Search:
                 best.prove(dual_bound(mean, region, best.value, options.clock.part(0.2)).bound)
             if mean.is_quadratic and form.calls_user and not mean.separable[:, 2].any():
                 break  # A plane says too little to search on.
-            counts = self._anneal(mean, program, best, options, self.effort / _STAND_INS)
+            counts = anneal(mean, best, options, self.effort / _STAND_INS)
         return counts
 
     def _climb(self, program: Program, hint: Ints, best: Incumbent, options: SolverOptions) -> None:

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.typing import Ints
+from formulations.moments.conditional import evaluation_cost
+from formulations.typing import Floats, Ints
 from satopt.designs import Design, DeterministicDesign
+from satopt.designs.evaluation import affordable_rows
 from satopt.solvers import Program, moments
 from satopt.solvers.clock import Clock
 from satopt.solvers.feasibility import nearest_feasible
@@ -17,6 +19,7 @@ EVEN_SPLIT = "even split"
 
 _WORK = 300_000_000
 _NEIGHBOURS = (60, 2000)
+_SCREENING = 10  # how many times fewer first stages rank the rivals than score the best
 _REPAIRS = 2
 _REPAIR_SECONDS = 5.0
 
@@ -33,14 +36,15 @@ class Rival(NamedTuple):
 
 def best_rivals(program: Program, design: Design, rng: np.random.Generator) -> list[Rival]:
     """Screen the even split, random designs and near neighbours; return the best of each."""
-    rivals = []
+    rivals, population = [], program.region.setting.population
     if program.randomized:
+        rough = affordable_rows(evaluation_cost(population), design) // _SCREENING + 2
         for family, designs in moments.randomized_rivals(program, design, rng).items():
-            if scores := [moments.randomized_value(program, each) for each in designs]:
-                at = scores.index(min(scores))
-                rivals.append(Rival(family, designs[at], *scores[at], len(designs)))
+            if designs:
+                pick = min(designs, key=lambda each: moments.randomized_value(program, each, rough))
+                value, error = moments.randomized_value(program, pick)
+                rivals.append(Rival(family, pick, value, error, len(designs)))
         return rivals
-    population = program.region.setting.population
     for family, counts in _families(program, design, rng).items():
         if len(counts):
             values = program.form.values(counts / program.sizes)
@@ -69,7 +73,7 @@ def _families(program: Program, design: Design, rng: np.random.Generator) -> dic
     return families
 
 
-def _repaired(program: Program, targets: np.ndarray) -> Ints:
+def _repaired(program: Program, targets: Floats) -> Ints:
     try:
         found = [nearest_feasible(program.region, t, Clock.after(_REPAIR_SECONDS)) for t in targets]
     except Empty:

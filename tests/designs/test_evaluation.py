@@ -1,3 +1,4 @@
+from copy import copy
 from fractions import Fraction
 
 import numpy as np
@@ -26,11 +27,14 @@ def test_sampled_first_stages_have_honest_standard_errors(monkeypatch):
     monkeypatch.setattr(evaluation, "_MOST_ROWS", 500)
     for seed in range(200):
         monkeypatch.setattr(evaluation, "_SEED", seed)
-        got = so.evaluate(population, design)
+        got = so.evaluate(population, copy(design))  # a design keeps its sample
         misses = got.bias - exact.bias, got.variance - exact.variance, got.mse - exact.mse
         scores.append(np.divide(misses, (got.bias_error, got.variance_error, got.standard_error)))
     assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx(1, abs=0.25)
     assert "500 first stages" in repr(got)
+    few, again = (so.evaluate(population, each, draws=50) for each in (design, copy(design)))
+    assert so.evaluate(population, design).method != few.method
+    assert so.evaluate(population, design, draws=50) == few == again
 
 
 @pytest.mark.parametrize(

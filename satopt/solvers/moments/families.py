@@ -6,6 +6,7 @@ from operator import or_
 
 import numpy as np
 
+from formulations.errors import SolverError
 from formulations.region import Region
 from formulations.typing import Bools, Floats, Ints, override
 from satopt.solvers.moments.limits import shared_limits
@@ -13,6 +14,7 @@ from satopt.solvers.totals import round_to_total
 
 _MOST_DESIGNS = 200_000
 _MOST_CELLS = 4_000_000
+_LARGEST_SIZE = 5_000_000
 
 
 class Family(ABC):
@@ -173,6 +175,11 @@ class Pairs(Family):
 
 def families(region: Region, symmetric: bool) -> list[Family]:
     """Return families that hold every feasible design between them, and none that is empty."""
+    if region.sizes[0] > _LARGEST_SIZE:
+        raise SolverError(
+            f"The moments solver lists every count of a cluster, and takes equal clusters of at "
+            f"most {_LARGEST_SIZE:,} units, not {region.sizes[0]:,}. Use InterferenceMSE()."
+        )
     clusters, choices = len(region.sizes), region.choices(0)
     if not len(choices) or region.total > shared_limits(region.restrictions).most_treated:
         return []

@@ -28,21 +28,23 @@ def randomized_violations(program: Program, design: Design) -> list[str]:
 
     With clusters of one size, the counts of every first stage must meet the limits and the total.
     Otherwise the saturations before rounding must meet the limits, and the total is an
-    expectation. A budget must hold in every first stage.
+    expectation, as it is for balanced whole clusters. A budget must hold in every first stage.
     """
     region, symmetric = program.region, permuted_form(program).symmetric
     cluster_order(region.setting.population, design)
     counts, equal = _first_stages(design), design.layout.equal_sizes
     broken = [r.name for r in region.restrictions if not _meets(design, counts, region, r)]
-    if equal:
+    # Balancing drops first stages, which moves the mean total a little; its base is what aims.
+    base = design.base if isinstance(design, BalancedDesign) else design
+    whole_clusters = base is not design and getattr(base, "rounding", "") == "clusters"
+    if equal and not whole_clusters:
         on_total = (counts.sum(axis=1) == region.total).all()
     else:
-        miss = abs(design.expected_treated - region.total) / design.layout.n_units
+        miss = abs(base.expected_treated - region.total) / design.layout.n_units
         on_total = miss <= Space(region, symmetric).miss + NOISE
     if not on_total:
         broken.append(TOTAL)
     if symmetric:
-        base = design.base if isinstance(design, BalancedDesign) else design
         mirrored = isinstance(base, RandomizedDesign) and is_symmetric(base.saturations)
         if not (mirrored or (equal and are_symmetric(counts).all())):
             broken.append(SYMMETRY)

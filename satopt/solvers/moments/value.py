@@ -61,8 +61,10 @@ class Polynomial:
         return np.max(values, axis=0)
 
 
-def randomized_value(program: Program, design: Design) -> tuple[float, float]:
-    """Return the objective at a design, and its standard error.
+def randomized_value(
+    program: Program, design: Design, draws: int | None = None
+) -> tuple[float, float]:
+    """Return the objective at a design, and its standard error; ``draws`` is as in `evaluate`.
 
     The paper's asymptotic moments see only the distribution of the saturations, so they score
     any design as if it dealt its saturations in random order.
@@ -70,7 +72,9 @@ def randomized_value(program: Program, design: Design) -> tuple[float, float]:
     form, population = permuted_form(program), program.region.setting.population
     if form.exact:
         distinct = {id(m.population): m.population for m in form.measures}
-        errors = {key: evaluate(scenario, design) for key, scenario in distinct.items()}
+        errors = {
+            key: evaluate(scenario, design, draws=draws) for key, scenario in distinct.items()
+        }
         return max(_measured(m, errors[id(m.population)]) for m in form.measures)
     cluster_order(population, design)
     saturations, chances = nominal(design)

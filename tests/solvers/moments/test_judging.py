@@ -1,3 +1,5 @@
+from copy import copy
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -71,7 +73,7 @@ def test_the_standard_error_is_the_spread_over_samples(target, monkeypatch):
     monkeypatch.setattr("satopt.designs.evaluation._MOST_ROWS", 300)
     for seed in range(100):
         monkeypatch.setattr("satopt.designs.evaluation._SEED", seed)
-        results.append(randomized_value(compiled, design))
+        results.append(randomized_value(compiled, copy(design)))  # a design keeps its sample
     values, errors = np.transpose(results)
     assert errors.mean() == pytest.approx(values.std(), rel=0.25)
 

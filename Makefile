@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The folder that holds the real data sets. Without it, the benchmarks that need them are skipped.
+DATA ?= ../shared/data
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/.runtime
 	$(BIN)/satopt design --example
@@ -13,6 +15,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/.dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks --data $(DATA) $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,39 @@
+"""Run the benchmarks, and print each figure beside its baseline and its target."""
+
+import argparse
+import os
+import platform
+from pathlib import Path
+
+from benchmarks import scaling, simulating, solving, starting
+
+BENCHMARKS = {
+    "compile": starting.compilation,
+    "startup": starting.startup,
+    "slsqp": solving.against_slsqp,
+    "scip": solving.against_scip,
+    "quality": solving.on_real_data,
+    "simulate": simulating.against_numpy,
+    "evaluate": scaling.first_evaluation,
+    "clusters": scaling.many_clusters,
+    "hubs": scaling.hubs,
+}
+
+
+def main() -> None:
+    """Run the benchmarks named on the command line, or all."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}")
+    parser.add_argument("--data", type=Path, default=Path(), help="the folder of real data sets")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmark {unknown.pop()!r}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in options.names or BENCHMARKS:
+        print(f"\n{name}")
+        for line in BENCHMARKS[name](options.data):
+            print(f"  {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -9,7 +9,7 @@ with equality if the effect is the same throughout the cluster. Neyman's usual b
 times wider than this one at saturations near 0 or 1, and is not zero for a whole cluster.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class _Cells(NamedTuple):
         cell = data.index + m * data.z
         units = np.bincount(cell, minlength=2 * m)
         means = ratio(np.bincount(cell, values, 2 * m), units)
-        squares = np.bincount(cell, (values - means[cell]) ** 2, 2 * m)
+        squares: Any = np.bincount(cell, (values - means[cell]) ** 2, 2 * m)
         return cls(units.reshape(2, m), means.reshape(2, m), squares.reshape(2, m))
 
     def deviations(self, data: Fielded, values: Floats) -> Floats:

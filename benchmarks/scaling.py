@@ -32,9 +32,9 @@ def first_evaluation(data: Path) -> Iterator[str]:
         costs.append((seconds, memory := given + peak_megabytes(work)))
         met = verdict(seconds <= 5 * baseline and memory < 2000, "at most 5 times, under 2 GB")
         yield (
-            f"{len(index):,} units, {graph.nnz // 2:,} edges: {seconds:.2f} s against {baseline:.2f} "
-            f"s for A + A.T, {seconds / baseline:.1f} times; {memory:,.0f} MB with the input "
-            f"{met if clusters == 1000 else ''}"
+            f"{len(index):,} units, {graph.nnz // 2:,} edges: {seconds:.2f} s against "
+            f"{baseline:.2f} s for A + A.T, {seconds / baseline:.1f} times; {memory:,.0f} MB with "
+            f"the input {met if clusters == 1000 else ''}"
         )
     time, memory = np.divide(costs[1], costs[0])
     yield (

@@ -38,7 +38,8 @@ def startup(data: Path) -> Iterator[str]:
         ("--help", _python("-m", "satopt", "--help"), 0.5),
         ("design --example", _example(5), 6),
     ):
+        met = verdict(seconds <= most * baseline, f"at most {most}")
         yield (
             f"satopt {name}: {seconds:.2f} s against {baseline:.2f} s for import cvxpy, "
-            f"{seconds / baseline:.2f} times {verdict(seconds <= most * baseline, f'at most {most}')}"
+            f"{seconds / baseline:.2f} times {met}"
         )

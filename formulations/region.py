@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -195,9 +196,10 @@ class Region:
         """Return the region with one more restriction."""
         return Region(self.setting, (*self.restrictions, restriction))
 
-    def without_curves(self) -> "Region":
-        """Return the region with only its linear limits and its levels."""
-        return Region(self.setting, tuple(replace(r, curve=None) for r in self.restrictions))
+    def without(self, *kinds: Literal["rows", "curve"]) -> "Region":
+        """Return the region with these kinds of limit left out."""
+        blank: dict[str, Any] = dict.fromkeys(kinds)
+        return Region(self.setting, tuple(replace(r, **blank) for r in self.restrictions))
 
     def choices(self, j: int) -> Ints:
         """Return every count that cluster ``j`` may take on its own."""

@@ -79,15 +79,6 @@ class SumForm(_Composite):
         terms = zip(self.weights, self.parts, strict=True)
         return sum(part.expression(saturations, region, scale * weight) for weight, part in terms)
 
-    @override
-    def minorant(self, saturations: Floats, centre: float) -> Quartic | None:
-        terms = []
-        for weight, part in zip(self.weights, self.parts, strict=True):
-            if (below := part.minorant(saturations, centre)) is None:
-                return None
-            terms.append(below * weight)
-        return reduce(add, terms)
-
 
 @dataclass(frozen=True, eq=False)
 class MaxForm(_Composite):
@@ -107,12 +98,13 @@ class MaxForm(_Composite):
     def values(self, saturations: Floats) -> Floats:
         return self._each(saturations).max(axis=0)
 
-    def _worst(self, saturations: Floats) -> Form:
+    def worst(self, saturations: Floats) -> Form:
+        """Return the part that is largest at this point."""
         return self.parts[int(self._each(saturations[None]).argmax())]
 
     @override
     def gradient(self, saturations: Floats) -> Floats:
-        return self._worst(saturations).gradient(saturations)
+        return self.worst(saturations).gradient(saturations)
 
     @override
     def curvature(self, region: Region) -> Curvature:
@@ -124,7 +116,3 @@ class MaxForm(_Composite):
         import cvxpy as cp
 
         return cp.maximum(*(part.expression(saturations, region, scale) for part in self.parts))
-
-    @override
-    def minorant(self, saturations: Floats, centre: float) -> Quartic | None:
-        return self._worst(saturations).minorant(saturations, centre)

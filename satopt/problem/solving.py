@@ -9,7 +9,7 @@ import numpy as np
 
 from formulations import checks
 from formulations.errors import InputError, SatoptError, SolverError
-from formulations.typing import Floats
+from formulations.typing import Floats, Ints
 from satopt.designs import Design, DeterministicDesign
 from satopt.solvers import SOLVERS, Program, Search, Solver, SolverOptions, SolverResult, moments
 from satopt.solvers.base import relative_gap
@@ -46,7 +46,9 @@ def run_route(program: Program, solvers: list[Solver], options: SolverOptions) -
         last, began = at == len(solvers) - 1, time.perf_counter()
         clock = options.clock if last else options.clock.part(_SHARE_OF_TIME_BEFORE_THE_LAST)
         if isinstance(progress.design, DeterministicDesign):
-            options = replace(options, start=progress.design.counts.to_numpy())
+            options = replace(
+                options, start=_better(program, progress.design.counts, options.start)
+            )
         attempt = {"solver": solver.name, "value": math.nan, "bound": -math.inf, "note": ""}
         try:
             result = _call(solver, program, replace(options, clock=clock, bound=progress.bound))
@@ -115,7 +117,7 @@ def _design(
     if result.saturations is not None:
         clock = Clock(max(options.clock.deadline, time.time() + GRACE_SECONDS))
         rounded = whole_counts(program, _saturations(program, name, result.saturations), clock)
-        counts = counts if rounded is None else rounded
+        counts = _better(program, rounded, counts)
     if counts is None or not program.region.contains(counts):
         late = result.timed_out or options.clock.expired
         raise SolverError(
@@ -124,6 +126,12 @@ def _design(
             f"{'raise time_limit' if late else 'try another solver or looser constraints'}."
         )
     return DeterministicDesign(population, counts)
+
+
+def _better(program: Program, *options: Any) -> Ints | None:
+    """Return the counts with the lowest value, passing over any None."""
+    known = [np.asarray(counts) for counts in options if counts is not None]
+    return min(known, key=lambda counts: program.value(counts / program.sizes), default=None)
 
 
 def _saturations(program: Program, name: str, given: Any) -> Floats:

@@ -1,7 +1,7 @@
 """What a solver is, what it is told and what it returns."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 from formulations.typing import Ints
@@ -36,6 +36,10 @@ class SolverOptions:
     start: Ints | None = None
     bound: float = -math.inf
     gap: float = DEFAULT_GAP
+
+    def part(self, share: float) -> "SolverOptions":
+        """Return the same options with only this share of the time left."""
+        return replace(self, clock=self.clock.part(share))
 
 
 @dataclass(frozen=True, eq=False)

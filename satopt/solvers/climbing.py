@@ -68,7 +68,7 @@ def climb(
         if not len(options):
             continue
         values = score(options)
-        if not typical and len(rises := (values - level)[(values > level) & (values < np.inf)]):
+        if not typical and len(rises := values[(values > level) & (values < np.inf)] - level):
             typical = float(np.median(rises))
         temperature = heat * typical * max(1 - 1.25 * spent / evaluations, 0.0) ** 4
         shaken = values + temperature * np.log(1 - rng.random(len(values)))

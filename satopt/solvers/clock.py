@@ -7,9 +7,19 @@ from dataclasses import dataclass
 
 @dataclass
 class Clock:
-    """A deadline in wall-clock time, so that it means the same in every worker process."""
+    """A deadline in wall-clock time, so that it means the same in every worker process.
+
+    Attributes
+    ----------
+    whole : Clock or None
+        The clock that this one is a part of.
+    cut_short : bool
+        Whether some work found this clock, or a part of it, expired.
+    """
 
     deadline: float = math.inf
+    whole: "Clock | None" = None
+    cut_short: bool = False
 
     @classmethod
     def after(cls, seconds: float | None) -> "Clock":
@@ -23,12 +33,21 @@ class Clock:
 
     @property
     def expired(self) -> bool:
-        """Whether the time is up."""
-        return time.time() >= self.deadline
+        """Whether the time is up. Work stops on a yes, so ``cut_short`` records it."""
+        late, clock = time.time() >= self.deadline, self
+        while late and not clock.cut_short:
+            clock.cut_short, clock = True, clock.whole or clock
+        return late
+
+    def extend(self, seconds: float) -> None:
+        """Give back time that should not count."""
+        self.deadline += seconds
+        if self.whole:
+            self.whole.extend(seconds)
 
     def part(self, share: float) -> "Clock":
         """Return one that runs out after this share of the time left."""
-        return Clock(time.time() + share * self.left)
+        return Clock(time.time() + share * self.left, self)
 
 
 class OutOfTime(Exception):

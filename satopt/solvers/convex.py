@@ -25,20 +25,15 @@ class ConvexSolver:
 
     name: str
 
-    def refusal(self, program: Program) -> str | None:
-        """Return why it cannot take the program, if it cannot."""
-        if reason := modelling.why_not_convex(program):
-            return f"{self.name} needs a convex problem, but {reason}."
-        if self.name == "osqp" and not modelling.as_cvxpy(program)[0].is_qp():
-            return "osqp needs a quadratic objective and linear constraints; clarabel does not."
-        return None
-
     def solve(self, program: Program, options: SolverOptions) -> SolverResult:
         """Return the relaxation's optimum."""
-        if reason := self.refusal(program):
-            raise SolverError(f"{reason} Use solver='auto'.")
+        fix = "Use solver='auto'."
+        if reason := modelling.why_not_convex(program):
+            raise SolverError(f"{self.name} needs a convex problem, but {reason}. {fix}")
         scale = program.scale / len(program.sizes)
         problem, pi = modelling.as_cvxpy(program, 1 / scale)
+        if self.name == "osqp" and not problem.is_qp():
+            raise SolverError(f"osqp needs a quadratic objective and linear constraints. {fix}")
         status = modelling.run(problem, self.name.upper(), options.clock)
         if pi.value is None:
             return SolverResult(timed_out=options.clock.expired, note=f"it stopped as {status}")

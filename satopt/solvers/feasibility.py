@@ -16,6 +16,8 @@ from satopt.solvers.enumeration import candidates
 from satopt.solvers.milp import Empty, nearest_counts
 from satopt.solvers.totals import round_to_total
 
+_MOST_CLUSTERS_FOR_MILP_FIRST = 200
+_REPAIR_MOVES = 100_000
 _STARTS = 6
 _CUTS = 60
 _CURVE_WORK = 1_000_000_000
@@ -48,6 +50,18 @@ def nearest_feasible(region: Region, saturations: Floats, clock: Clock) -> Ints 
 
 def _within_rows(region: Region, rows: Rows, target: Floats, clock: Clock) -> Ints | None:
     counts = round_to_total(region, target)
+    if counts is not None and len(target) > _MOST_CLUSTERS_FOR_MILP_FIRST:
+        scaled, rng = rows.per_unit(region.sizes), np.random.default_rng(0)
+        free = region.without("rows", "curve")
+        counts = climb(
+            lambda c: scaled.excess(c).sum(axis=1),
+            free,
+            counts,
+            rng,
+            _REPAIR_MOVES,
+            clock,
+            enough=0.0,
+        )
     if counts is not None and not rows.excess(counts / region.sizes).any():
         return counts
     return nearest_counts(region, rows, target, clock)
@@ -55,7 +69,7 @@ def _within_rows(region: Region, rows: Rows, target: Floats, clock: Clock) -> In
 
 def _within_curves(region: Region, counts: Ints, wanted: Floats, clock: Clock) -> Ints | None:
     rng, sizes = np.random.default_rng(0), region.sizes
-    linear = region.without_curves()
+    linear = region.without("curve")
     evaluations = _CURVE_WORK // sum(curve.cost for curve in region.curves)
 
     def excess(rows: Ints) -> Floats:

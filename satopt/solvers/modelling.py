@@ -61,7 +61,7 @@ def run(problem: Any, solver: str, clock: Clock) -> str:
 
     limit = {"time_limit": max(clock.left, 1e-3)} if np.isfinite(clock.left) else {}
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
             # The status says the same as the warning about accuracy, and callers read it.
             warnings.simplefilter("ignore", UserWarning)
             problem.solve(solver=solver, **_SETTINGS[solver], **limit)

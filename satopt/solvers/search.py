@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import reduce
-from operator import add
+from operator import add, mul
 
 import numpy as np
 
 from formulations import checks
 from formulations.forms.base import Form
-from formulations.forms.composite import SumForm
+from formulations.forms.composite import MaxForm, SumForm
 from formulations.forms.quartic import Quartic
 from formulations.typing import Floats, Ints
 from satopt.solvers.annealing.rounds import anneal
@@ -54,12 +54,13 @@ class Search:
         if (every := candidates(region, form.cost)) is not None:
             return _enumerate(program, every, options)
         if isinstance(form, Quartic):
-            found = anneal(form, best, options, self.effort)
+            found = anneal(form, best, options.part(0.4) if region.curves else options, self.effort)
         else:
-            found = self._anneal_stand_ins(program, best, options)
+            found = self._anneal_stand_ins(program, best, options.part(0.7))
         if not isinstance(form, Quartic) or not region.contains(found):
             self._climb(program, found, best, options)
-        return SolverResult(best.counts / program.sizes, best.bound, options.clock.expired)
+        late = options.clock.expired or options.clock.cut_short
+        return SolverResult(best.counts / program.sizes, best.bound, late)
 
     def _anneal_stand_ins(self, program: Program, best: Incumbent, options: SolverOptions) -> Ints:
         """Anneal the mean of quartics that each match the objective at the last design found.
@@ -70,18 +71,17 @@ class Search:
         parts: list[Quartic] = []
         below = True
         while len(parts) < _STAND_INS and best.gap > options.gap and not options.clock.expired:
-            pi, share = counts / program.sizes, region.setting.share
-            minorant = form.minorant(pi, share)
-            below &= minorant is not None
-            parts.append(minorant or _stand_in(form, pi, share))
+            part, valid = _stand_in(form, counts / program.sizes, region.setting.share, not parts)
+            parts.append(part)
+            below &= valid
             mean = reduce(add, parts) * (1 / len(parts))
             if not np.isfinite(mean.separable).all():
                 break
             if below:
-                best.prove(dual_bound(mean, region, best.value, options.clock.part(0.2)).bound)
+                best.prove(dual_bound(mean, region, best.value, options.clock.part(0.05)).bound)
             if mean.is_quadratic and form.calls_user and not mean.separable[:, 2].any():
                 break  # A plane says too little to search on.
-            counts = anneal(mean, best, options, self.effort / _STAND_INS)
+            counts = anneal(mean, best, options.part(0.35), self.effort / _STAND_INS)
         return counts
 
     def _climb(self, program: Program, hint: Ints, best: Incumbent, options: SolverOptions) -> None:
@@ -91,7 +91,7 @@ class Search:
         evaluations = self.effort * np.clip(_CLIMBING_WORK // cost, *_CLIMBING_EVALUATIONS)
         score = scorer(program.form, program.sizes, clock)
         if not clock.expired:
-            best.offer(nearest_feasible(region, hint / program.sizes, clock.part(0.3)))
+            best.offer(nearest_feasible(region, hint / program.sizes, clock.part(0.6)))
         for heat, share in ((0.0, 0.15), (0.3, 0.35), (0.03, 0.35), (0.0, 0.15)):
             if best.gap > options.gap:
                 budget = int(share * evaluations) + 1
@@ -110,9 +110,18 @@ def _enumerate(program: Program, every: Ints, options: SolverOptions) -> SolverR
     return SolverResult(every[order[at]] / program.sizes, float(values[order[at]]), note=note)
 
 
-def _stand_in(form: Form, saturations: Floats, share: float) -> Quartic:
-    """Return a quartic that matches the objective here: its own parts, and planes for the rest."""
+def _stand_in(form: Form, pi: Floats, share: float, blend: bool) -> tuple[Quartic, bool]:
+    """Return a quartic that is like the objective at ``pi``, and whether it is nowhere above it.
+
+    A worst case gives its worst scenario there or, with ``blend``, the mean of them all.
+    """
     if isinstance(form, SumForm):
-        terms = zip(form.weights, form.parts, strict=True)
-        return reduce(add, (_stand_in(part, saturations, share) * weight for weight, part in terms))
-    return form.minorant(saturations, share) or Quartic.tangent(form, saturations, share)
+        weights, parts = form.weights, form.parts
+    elif isinstance(form, MaxForm):
+        parts = form.parts if blend else (form.worst(pi),)
+        weights = (1 / len(parts),) * len(parts)
+    else:
+        below = form.minorant(pi, share)
+        return below or Quartic.tangent(form, pi, share), below is not None
+    quartics, valid = zip(*(_stand_in(part, pi, share, blend) for part in parts), strict=True)
+    return reduce(add, map(mul, quartics, weights)), all(valid)

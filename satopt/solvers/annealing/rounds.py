@@ -54,7 +54,7 @@ def anneal(form: Quartic, best: Incumbent, options: SolverOptions, effort: float
     """
     from satopt.solvers.annealing.schedule import Annealer
 
-    region, clock = best.program.region.without_curves(), options.clock
+    region, clock = best.program.region.without("curve"), options.clock
     own, exact = Incumbent(Program(form, region), best.counts), form is best.program.form
 
     def offer(counts: Ints | None) -> None:

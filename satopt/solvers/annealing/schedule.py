@@ -20,6 +20,7 @@ _STAGES = 40
 # The clock is read between stages.
 _MOST_STAGE_WORK = 30_000_000
 _COMPILING_SECONDS = 1.5
+_HARDENINGS = 12
 _LOOSE_MOVES = 0.25
 _RIGID = 1e100
 
@@ -53,7 +54,7 @@ class Annealer:
         state = self._state(start, (0,))
         kernel.sweep(self._model, state, 0.0, 0.0, 0)
         if (spent := time.time() - began) > _COMPILING_SECONDS:
-            clock.deadline += spent  # Compiling happens once, and a limit is meant for the search.
+            clock.extend(spent)  # Compiling happens once, and a limit is meant for the search.
         # The costs of moves away from a local minimum give the temperatures that matter.
         work = min(100 * kernel.MOVE_WORK * len(start), 2 * _MOST_STAGE_WORK)
         kernel.sweep(self._model, state, 0.0, 0.0, work)
@@ -112,6 +113,13 @@ class Annealer:
             state.pivots[:] += firmness * (state.mean_biases - state.pivots)
             stuck = np.abs(self._past(state.mean_levels)) > (give if progress < 0.9 else 0.2)
             boost = np.where(stuck, np.minimum(3 * boost, 1e12), np.maximum(boost / 1.5, 1))
+        # With many limits, some are always broken by a fraction of a unit until they are rigid.
+        state.shift[:] = 0
+        for _ in range(_HARDENINGS):
+            if np.isfinite(state.energy[1]) or self._clock.expired:
+                break
+            state.stiffness[:] *= 8
+            kernel.sweep(model, state, 0.0, _LOOSE_MOVES, run.work // stages)
         return state.best
 
     def _past(self, levels: Floats) -> Floats:

@@ -14,7 +14,7 @@ from satopt.solvers.clock import Clock
 _PRICING_CELLS = 100_000
 _PROVING_CELLS = 4_000_000
 _COOLING = 8.0
-_LEVELS = 9
+_LEVELS = 12
 _ACCURACY = 2e-6
 # Taken off for rounding error, as a share of the size of the terms that were added up.
 _ROUNDING = 1e-13
@@ -39,7 +39,7 @@ def dual_bound(
     relaxation = Relaxation.of(form, region, anchor)
     grid, m = relaxation.grid(_PRICING_CELLS), len(region.sizes)
     spread = -grid.lowest(-grid.base) - grid.lowest(grid.base)
-    softness = (float(spread.mean()) or abs(value) / m or 1.0) / 2
+    softness = (max(float(spread.mean()), np.nan_to_num(abs(value), posinf=0) / m) or 1.0) / 2
     prices: Floats = np.zeros(len(relaxation.constant))
     best, highest = prices, -np.inf
     for _ in range(_LEVELS):

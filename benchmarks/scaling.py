@@ -29,17 +29,18 @@ def first_evaluation(data: Path) -> Iterator[str]:
         work = partial(_evaluate, index, graph)
         seconds, baseline = timed(work, 5)[0], timed(partial(_symmetrise, graph), 5)[0]
         given = (graph.data.nbytes + graph.indices.nbytes + index.nbytes) / 1e6
-        costs.append((seconds, memory := given + peak_megabytes(work)))
+        memory = given + peak_megabytes(work)
+        costs.append(np.array([seconds, memory, baseline]) / graph.nnz)
         met = verdict(seconds <= 5 * baseline and memory < 2000, "at most 5 times, under 2 GB")
         yield (
             f"{len(index):,} units, {graph.nnz // 2:,} edges: {seconds:.2f} s against "
             f"{baseline:.2f} s for A + A.T, {seconds / baseline:.1f} times; {memory:,.0f} MB with "
             f"the input {met if clusters == 1000 else ''}"
         )
-    time, memory = np.divide(costs[1], costs[0])
+    time, memory, baseline = 10 * costs[1] / costs[0]
     yield (
-        f"ten times the edges: {time:.1f} times the time, {memory:.1f} times the memory "
-        f"{verdict(max(time, memory) <= 14, 'at most 14')}"
+        f"ten times the edges: {time:.1f} times the time (A + A.T: {baseline:.1f}), "
+        f"{memory:.1f} times the memory {verdict(max(time, memory) <= 14, 'at most 14')}"
     )
 
 

@@ -60,7 +60,7 @@ class Network:
         if len(loops):
             matrix[loops, loops] = 0
         matrix.eliminate_zeros()
-        matrix.data /= np.repeat(matrix @ np.ones(len(units)), np.diff(matrix.indptr))
+        matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
         checks.frozen(matrix.data)
         return cls(matrix, len(loops), duplicates)
 

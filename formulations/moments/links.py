@@ -1,7 +1,9 @@
 """One pass over the edges: everything that the moments need from the graph."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from scipy import sparse
 from formulations.graph import Network
 from formulations.layout import Layout
 from formulations.typing import Floats, Ints, Sparse
+
+_BLOCK_ENTRIES = 250_000
 
 
 def ratio(top: Any, bottom: Any) -> Floats:
@@ -99,30 +103,53 @@ def measure_links(layout: Layout, network: Network | None, spillover: Floats) ->
 
     shares, sizes = network.shares, layout.sizes.astype(float)
     degree = np.diff(shares.indptr)
-    index = layout.index.astype(shares.indices.dtype)
-    t = _with_data(shares, shares.data * np.repeat(spillover, degree))
-    d = t + t.T
-    del t
-    # Relabelling each column by its cluster multiplies by C; repeats are summed when used.
-    target = index[d.indices]
-    same = target == np.repeat(index, np.diff(d.indptr))
-    shape = (len(index), len(sizes))
-    kept = sparse.csr_array((d.data * same, target, d.indptr), shape=shape)
-    own = kept @ np.ones(shape[1])
-    np.square(kept.data, out=kept.data)
-    q_inside, inside = layout.sums(kept @ np.ones(shape[1])), layout.sums(own)
+    # Each edge looks up a cluster, and a narrower table stays in the cache.
+    index = layout.index.astype(np.min_scalar_type(-len(sizes)))
+    blocks = [_split(d, index[rows], index, len(sizes)) for rows, d in _blocks(shares, spillover)]
+    own, squares = (np.concatenate([block[at] for block in blocks]) for at in (0, 1))
+    edges = sparse.vstack([block[2] for block in blocks], format="csr")
+    del blocks
+    q_inside, inside = layout.sums(squares), layout.sums(own)
     residual = (
         q_inside / 2
         - ratio(layout.sums(own**2), sizes - 2)
         + ratio(inside**2, 2 * (sizes - 1) * (sizes - 2))
     )
-    crossing = np.flatnonzero(~same)
-    between = None
-    if len(crossing):
-        starts = np.searchsorted(crossing, d.indptr).astype(d.indptr.dtype)
-        edges = sparse.csr_array((d.data[crossing], target[crossing], starts), shape=shape)
-        between = _measure_between(layout, edges)
+    between = _measure_between(layout, edges) if edges.nnz else None
     return Links(np.where(degree > 0, spillover, 0.0), own, inside, residual, between)
+
+
+def _blocks(shares: Sparse, spillover: Floats) -> Iterator[tuple[slice, Sparse]]:
+    """Yield D = T + Tᵀ in blocks of rows, which keeps temporary arrays small and in the cache."""
+    t = _with_data(shares, np.repeat(spillover, np.diff(shares.indptr)))
+    t.data *= shares.data
+    back = t.T.tocsr()
+    cuts = np.searchsorted(t.indptr, np.arange(0, t.nnz, _BLOCK_ENTRIES)[1:])
+    for start, stop in pairwise([0, *cuts, len(spillover)]):
+        rows = slice(start, stop)
+        yield rows, _rows(t, rows) + _rows(back, rows)
+
+
+def _rows(matrix: Sparse, rows: slice) -> Sparse:
+    starts = matrix.indptr[rows.start : rows.stop + 1]
+    held = slice(starts[0], starts[-1])
+    arrays = (matrix.data[held], matrix.indices[held], starts - starts[0])
+    return sparse.csr_array(arrays, shape=(len(starts) - 1, matrix.shape[1]))
+
+
+def _split(d: Sparse, home: Ints, index: Ints, clusters: int) -> tuple[Floats, Floats, Sparse]:
+    """For rows of D: the sums of the entries at home and of their squares, and the other entries."""
+    # Relabelling each column by its cluster multiplies by C; repeats are summed when used.
+    target, shape = index.take(d.indices), (len(home), clusters)
+    same = target == np.repeat(home, np.diff(d.indptr))
+    target = target.astype(d.indices.dtype)
+    kept = sparse.csr_array((d.data * same, target, d.indptr), shape=shape)
+    own = kept @ np.ones(clusters)
+    np.square(kept.data, out=kept.data)
+    crossing = np.flatnonzero(~same)
+    starts = np.searchsorted(crossing, d.indptr).astype(d.indptr.dtype)
+    edges = sparse.csr_array((d.data[crossing], target[crossing], starts), shape=shape)
+    return own, kept @ np.ones(clusters), edges
 
 
 def cluster_sums(layout: Layout, weights: Floats | None = None) -> Sparse:

@@ -1,5 +1,6 @@
 """The ``satopt`` command. Modules that it imports at start-up load nothing numerical."""
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -12,6 +13,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Importing the libraries makes many objects and little garbage; collecting it is a tenth of
+    # a small run's time.
+    gc.set_threshold(200_000)
     try:
         app(arguments, prog_name="satopt", obj=arguments)
     except Exception as error:

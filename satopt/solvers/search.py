@@ -77,11 +77,14 @@ class Search:
             mean = reduce(add, parts) * (1 / len(parts))
             if not np.isfinite(mean.separable).all():
                 break
-            if below:
-                best.prove(dual_bound(mean, region, best.value, options.clock.part(0.05)).bound)
-            if mean.is_quadratic and form.calls_user and not mean.separable[:, 2].any():
-                break  # A plane says too little to search on.
-            counts = anneal(mean, best, options.part(0.35), self.effort / _STAND_INS)
+            # A plane says too little to search on.
+            plane = mean.is_quadratic and form.calls_user and not mean.separable[:, 2].any()
+            if not plane:
+                counts = anneal(mean, best, options.part(0.5), self.effort / _STAND_INS)
+            if below and not options.clock.expired:
+                best.prove(dual_bound(mean, region, best.value, options.clock.part(0.2)).bound)
+            if plane:
+                break
         return counts
 
     def _climb(self, program: Program, hint: Ints, best: Incumbent, options: SolverOptions) -> None:

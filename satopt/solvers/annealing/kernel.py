@@ -274,9 +274,11 @@ def sweep(model: Model, state: State, temperature: float, loose: float, budget: 
     """Walk at one temperature; ``loose`` is the chance that a move stops short of the total."""
     spent = moves = samples = kept = inside = 0
     changed = len(model.free)
+    refresh_work = model.coupled * (model.links.values.size // 2 + 4 * len(model.reach.rows))
     while spent < budget:
         if changed >= len(model.free):
             inside, changed = _refresh(model, state), 0
+            spent += refresh_work if moves else 0
         if moves % 64 == 0:
             samples += 1
             for row in range(len(state.levels)):

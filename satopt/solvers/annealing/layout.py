@@ -95,8 +95,8 @@ class Model(NamedTuple):
 
 def _interleave(matrices: list[Sparse]) -> Columns:
     """Store several matrices on the union of their patterns, with one value column each."""
-    m = matrices[0].shape[0]
-    pattern = sparse.csc_array(sum(abs(matrix) for matrix in matrices))
+    m, empty = matrices[0].shape[0], sparse.csr_array(matrices[0].shape)
+    pattern = sparse.csc_array(sum((abs(each) for each in matrices if each.nnz), empty))
     pattern.sum_duplicates()
     keys = np.repeat(np.arange(m), np.diff(pattern.indptr)) * m + pattern.indices
     values = np.zeros((len(keys), len(matrices)))

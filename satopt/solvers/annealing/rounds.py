@@ -1,12 +1,13 @@
 """Rounds of annealing runs, each twice as long as the last, so that a good design comes early."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from formulations.forms.quartic import Quartic
-from formulations.typing import Ints
+from formulations.typing import Floats, Ints
 from satopt._parallel import run_tasks
-from satopt.solvers.base import OPTIMAL_GAP, SolverOptions, relative_gap
+from satopt.solvers.base import OPTIMAL_GAP, SolverOptions
 from satopt.solvers.bounds.dual import dual_bound
 from satopt.solvers.incumbent import Incumbent
 from satopt.solvers.program import Program
@@ -17,9 +18,9 @@ if TYPE_CHECKING:
 
 # One run of each round starts from each of these temperatures.
 _HEATS = (0.001, 0.005, 0.03, 0.2)
+_ROUNDS = 6
 _SHORT_ROUNDS = 3
-_LONG_ROUNDS = 3
-_FIRST_WORK = 250_000
+_WORK = 16_000_000
 _POLISHES = 10
 
 
@@ -61,30 +62,43 @@ def anneal(form: Quartic, best: Incumbent, options: SolverOptions, effort: float
         own.offer(counts)
         best.offer(counts)
 
-    if exact:
-        dual = dual_bound(form, region, own.value, clock.part(0.3))
-        best.prove(dual.bound)
-        offer(round_to_total(region, dual.counts))
-    if clock.expired or not region.free.any() or best.gap <= options.gap:
-        return own.counts
-    options = replace(options, bound=best.bound if exact else form.floor)
-    annealer = Annealer(form, region, own.counts, clock)
-    work = effort * _FIRST_WORK * (10 + len(region.sizes)) ** 0.5
+    def bound(anchor: Floats | None = None) -> None:
+        if exact and not clock.expired:
+            dual = dual_bound(form, region, own.value, clock.part(0.3), anchor)
+            best.prove(dual.bound)
+            offer(round_to_total(region, dual.counts))
+
+    def finished() -> bool:
+        return clock.expired or not region.free.any() or best.gap <= options.gap
 
     def play(turns: range, n_jobs: int) -> None:
-        if not clock.expired and relative_gap(own.value, options.bound) > options.gap:
-            plan = _Plan(annealer, own.program, options, work, own.counts, turns)
+        if turns and not finished():
+            known = replace(options, bound=best.bound if exact else form.floor)
+            plan = _Plan(annealer, own.program, known, work, own.counts, turns)
             for counts in run_tasks(_Plan.chain, plan, range(len(_HEATS)), n_jobs):
                 offer(counts)
 
+    # For a sum over clusters the bound is cheap, and its prices give a nearly optimal start.
+    separable = not (form.pairs.nnz or any(bias.cross.nnz for _, bias in form.squares))
+    if separable:
+        bound()
+    if finished():
+        return own.counts
+    annealer = Annealer(form, region, own.counts, clock)
+    offer(annealer.settled)
+    # Less effort drops the longest rounds first: runs much shorter than the first are useless.
+    rounds = min(max(round(_ROUNDS + math.log2(effort)), 1), _ROUNDS)
+    m = len(region.sizes)
+    work = effort * _WORK * min(m / 6, (10 + m) ** 0.5) / (2**rounds - 1)
     # The lanes share their best design after each short round. The long ones go to the workers
     # in one piece, so that the problem is sent once; a design proved optimal needs fewer.
-    for turn in range(_SHORT_ROUNDS):
+    for turn in range(min(_SHORT_ROUNDS, rounds)):
         play(range(turn, turn + 1), 1)
-    last = _SHORT_ROUNDS + _LONG_ROUNDS - (best.gap <= OPTIMAL_GAP)
-    play(range(_SHORT_ROUNDS, last), options.n_jobs)
-    if best.gap > options.gap:
-        offer(annealer.polish(own.counts, (options.seed,), int(work * 2**last), _POLISHES))
-    if exact and form.pairs.nnz and not clock.expired:
-        best.prove(dual_bound(form, region, own.value, clock, own.counts / region.sizes).bound)
+        if not (turn or separable):
+            bound()
+    play(range(_SHORT_ROUNDS, rounds - (best.gap <= OPTIMAL_GAP)), options.n_jobs)
+    if not finished():
+        offer(annealer.polish(own.counts, (options.seed,), int(work * 2**rounds), _POLISHES))
+    if form.pairs.nnz:
+        bound(own.counts / region.sizes)
     return own.counts

@@ -46,7 +46,13 @@ class Run:
 
 
 class Annealer:
-    """A program in the kernel's terms, with its range of temperatures measured."""
+    """A program in the kernel's terms, with its range of temperatures measured.
+
+    Attributes
+    ----------
+    settled : numpy.ndarray
+        The counts that a quick descent from the start reached.
+    """
 
     def __init__(self, form: Quartic, region: Region, start: Ints, clock: Clock) -> None:
         self._form, self._model, self._clock = form, Model.of(form, region), clock
@@ -58,6 +64,7 @@ class Annealer:
         # The costs of moves away from a local minimum give the temperatures that matter.
         work = min(100 * kernel.MOVE_WORK * len(start), 2 * _MOST_STAGE_WORK)
         kernel.sweep(self._model, state, 0.0, 0.0, work)
+        self.settled = state.best.copy()
         state.relief[:], state.pivots[:] = self._model.square_weights, state.biases
         kernel.sweep(self._model, state, -_RIGID, 0.0, 2 * kernel.MOVE_WORK * len(state.rises))
         rises = np.abs(state.rises[state.rises != 0])

@@ -10,7 +10,7 @@ from formulations.forms.quartic import Quartic
 from formulations.moments.expansion import multiply, spread_polynomial
 from formulations.region import Region
 from formulations.typing import Floats, Ints, Sparse
-from satopt.solvers.bounds.separable import coupling_loss, enclose
+from satopt.solvers.bounds.separable import coupling_loss, enclose, enclose_cross
 
 _FEWEST_POINTS = 9
 
@@ -65,7 +65,7 @@ class Relaxation:
         # Each price has a row: linear, quadratic, constant, concavity.
         priced = [(sizes * 1.0, np.zeros(m), 0.0, 0.0)]
         for weight, bias in form.squares:
-            under, over = enclose(bias.cross, sizes)
+            under, over = enclose_cross(bias, sizes)
             # b² ≥ 2 t b − t², with b underestimated for t > 0 and overestimated for t < 0.
             for factor, cross in ((2 * weight, under), (-2 * weight, over)):
                 square = factor * (bias.diagonal + cross / 2)

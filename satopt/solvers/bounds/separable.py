@@ -1,15 +1,18 @@
 """Underestimates of the terms that tie clusters together, each a sum over clusters."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy import sparse
 
 from formulations.forms.curvature import project
-from formulations.forms.terms import Coupling
+from formulations.forms.terms import Bias, Coupling
 from formulations.region import Region
 from formulations.typing import Floats, Ints, Sparse
 
 # Beyond this, eigenvalues cost more than the search, and Gershgorin's circles stand in.
 _MOST_DENSE_CLUSTERS = 1000
+_ENCLOSED: WeakKeyDictionary[Bias, tuple[Floats, Floats]] = WeakKeyDictionary()
 
 
 def enclose(matrix: Sparse, sizes: Ints) -> tuple[Floats, Floats]:
@@ -23,6 +26,13 @@ def enclose(matrix: Sparse, sizes: Ints) -> tuple[Floats, Floats]:
     scaling = sparse.diags_array(weights**-0.5)
     values = np.linalg.eigvalsh(project((scaling @ matrix @ scaling).toarray(), scaling @ sizes))
     return (values[0] - 1e-10) * weights, (values[-1] + 1e-10) * weights
+
+
+def enclose_cross(bias: Bias, sizes: Ints) -> tuple[Floats, Floats]:
+    """Return `enclose` of a bias's cross term, which a search asks for many times."""
+    if bias not in _ENCLOSED:
+        _ENCLOSED[bias] = enclose(bias.cross, sizes)
+    return _ENCLOSED[bias]
 
 
 def coupling_loss(coupling: Coupling, region: Region) -> Floats:

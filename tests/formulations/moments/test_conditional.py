@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from formulations.moments import links
 from formulations.moments.conditional import conditional_moments
 from formulations.moments.expansion import bias_form, mse_form, variance_form
 from formulations.setting import Setting
@@ -12,7 +13,9 @@ def some_counts(case, seed):
 
 
 @pytest.mark.parametrize("seed", range(150))
-def test_moments_and_their_polynomials_equal_enumeration(seed):
+def test_moments_and_their_polynomials_equal_enumeration(seed, monkeypatch):
+    if seed % 2:
+        monkeypatch.setattr(links, "_BLOCK_ENTRIES", 5)
     case = random_case(seed)
     population, rows = case.population, some_counts(case, seed)
     for counts, *moments in zip(rows, *conditional_moments(population, rows), strict=True):

@@ -97,8 +97,9 @@ class Regression:
         correction = clusters / (clusters - 1) * (units - 1) / (units - len(contrast))
         error = np.sqrt(correction) * np.linalg.norm(self._scores @ contrast)
         jackknife = np.linalg.norm((weights * self._scores).sum(axis=1))
-        inflation, freedom = self._calibration(contrast, weights)
-        reach = stdtrit(freedom, (1 + level) / 2) * jackknife / np.sqrt(inflation)
+        # The jackknife keeps its upward bias. The correction for it assumes independent clusters,
+        # and with spillover between ten of them the corrected intervals cover only 92%.
+        reach = stdtrit(self._freedom(contrast, weights), (1 + level) / 2) * jackknife
         return Coefficient(estimate, float(error), float(estimate - reach), float(estimate + reach))
 
     def _leave_one_out(self, contrast: Floats) -> Floats | None:
@@ -109,10 +110,10 @@ class Regression:
             return None
         return np.einsum("gab,gb->ga", axes, along / np.where(lost, np.inf, rest))
 
-    def _calibration(self, contrast: Floats, weights: Floats) -> tuple[float, float]:
-        """Return the jackknife variance's mean over the true variance, and its degrees of freedom.
+    def _freedom(self, contrast: Floats, weights: Floats) -> float:
+        """Return the jackknife variance's degrees of freedom.
 
-        Both are exact for normal cluster effects and unit noise of the sizes in the residuals.
+        They are exact for normal cluster effects and unit noise of the sizes in the residuals.
         """
         cluster_sd, unit_sd = variance_components(self._index, self.residuals)
         shared = cluster_sd**2 / (cluster_sd**2 + unit_sd**2) if cluster_sd else 0.0
@@ -127,7 +128,6 @@ class Regression:
         diagonal, small = ((sides @ core) * sides).sum(axis=1), core @ sides.T @ sides
         mean = own.sum() + diagonal.sum()
         square = own @ own + 2 * own @ diagonal + np.trace(small @ small)
-        truth = contrast @ total @ contrast
-        if min(mean, square, truth) <= 0:
-            return 1.0, self.n_clusters - 1.0
-        return max(mean / truth, 1.0), float(np.clip(mean**2 / square, 1, self.n_clusters - 1))
+        if min(mean, square) <= 0:
+            return self.n_clusters - 1.0
+        return float(np.clip(mean**2 / square, 1, self.n_clusters - 1))

@@ -39,7 +39,7 @@ def test_interval_matches_refitting_without_each_cluster(seed):
     noise = cluster_sd**2 * (clusters[:, None] == clusters) + unit_sd**2 * np.eye(len(y))
     terms = changes @ noise @ changes.T
     freedom = np.trace(terms) ** 2 / np.sum(terms**2)
-    error = np.linalg.norm(changes @ y) * np.sqrt(whole @ noise @ whole / np.trace(terms))
+    error = np.linalg.norm(changes @ y)
     found = regression.coefficient("c", level=0.9)
     assert (found.low, found.high) == pytest.approx(
         stats.t.interval(0.9, freedom, whole @ y, error)

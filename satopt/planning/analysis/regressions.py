@@ -2,27 +2,14 @@
 
 import numpy as np
 
-from formulations.typing import Floats, override
 from satopt.planning.analysis.data import Fielded
 from satopt.planning.analysis.result import Effect
 from satopt.planning.regression import Coefficient, Regression
 
 
-class _Cautious(Regression):
-    """A regression whose jackknife keeps its upward bias.
-
-    The correction for that bias assumes independent clusters. Spillover between them breaks
-    that, and with ten clusters the corrected intervals then cover only 92%.
-    """
-
-    @override
-    def _calibration(self, contrast: Floats, weights: Floats) -> tuple[float, float]:
-        return 1.0, super()._calibration(contrast, weights)[1]
-
-
 def between_clusters(data: Fielded, level: float) -> Effect:
     """Return the difference in means, allowing for any dependence inside a cluster."""
-    fit = _Cautious({"constant": 1.0, "treated": data.z}, data.y, data.index)
+    fit = Regression({"constant": 1.0, "treated": data.z}, data.y, data.index)
     return _effect(fit.coefficient("treated", level=level))
 
 
@@ -40,12 +27,12 @@ def separate_effects(data: Fielded, level: float, by_chance: bool) -> dict[str, 
     if by_chance:
         columns["chance"] = data.probabilities[data.index]
         columns["mean exposure"] = data.neighbours_mean(data.probabilities[index])
-    fit = _Cautious(columns, data.y, data.index)
+    fit = Regression(columns, data.y, data.index)
     spillover, direct = (fit.coefficient(name, level=level) for name in ("exposure", "z"))
     if np.isnan(spillover.estimate + direct.estimate):
         return {}
     # Shifting the exposure so turns the treatment's coefficient into the total effect.
-    shifted = _Cautious(columns | {"exposure": data.exposure - share * data.z}, data.y, data.index)
+    shifted = Regression(columns | {"exposure": data.exposure - share * data.z}, data.y, data.index)
     total = shifted.coefficient("z", level=level)
     return {"direct": _effect(direct), "spillover": _effect(spillover), "total": _effect(total)}
 

@@ -260,3 +260,8 @@ def require_distinct(ids: pd.Index, noun: str) -> None:
     if not keys.is_unique:
         repeated = checks.listing(keys[keys.duplicated()].unique())
         raise InputError(f"Duplicate {noun}: {repeated}. Make each one distinct, also as text.")
+
+
+def first_index(*columns: Any) -> pd.Index | None:
+    """Return the index of the first Series among ``columns``: the default unit ids."""
+    return next((column.index for column in columns if isinstance(column, pd.Series)), None)

@@ -11,7 +11,7 @@ from formulations import checks
 from formulations.display import Tabular, facts
 from formulations.errors import InputError
 from formulations.graph import Network
-from formulations.layout import Layout
+from formulations.layout import Layout, first_index
 from formulations.moments.links import measure_links, ratio
 from formulations.moments.statistics import Source, Statistics
 from formulations.typing import Floats, Ints, override
@@ -195,9 +195,11 @@ class Population(Tabular):
             vars(new)["layout"] = Layout.of(clusters, changes.get("units", self.units))
         new._set(changes)
         vars(new).pop("sources", None)
-        if changes.keys() - {"uncertainty", "notes"}:
-            for cache in ("_guess", "_per_unit_spillover"):
-                vars(new).pop(cache, None)
+        # Keep each pass over the edges that the changes do not touch.
+        if touched := changes.keys() - {"uncertainty", "notes"}:
+            vars(new).pop("_guess", None)
+        if touched - {"spillover"}:
+            vars(new).pop("_per_unit_spillover", None)
         return new
 
     def without_spillover(self) -> "Population":
@@ -302,8 +304,3 @@ class Population(Tabular):
                 **vars(self.uncertainty),
             }
         )
-
-
-def first_index(*columns: Any) -> pd.Index | None:
-    """Return the index of the first Series among ``columns``: the default unit ids."""
-    return next((column.index for column in columns if isinstance(column, pd.Series)), None)

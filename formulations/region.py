@@ -43,7 +43,7 @@ class Rows:
         """How far rounding error alone can put each row past its limit."""
         return _ROW_TOLERANCE * abs(self.matrix).sum(axis=1)
 
-    def excess(self, saturations: Floats) -> Floats:
+    def excess(self, saturations: Floats | Ints) -> Floats:
         """Return how far each row is past its limits; 0 where it holds."""
         level = (self.matrix @ saturations.T).T
         return np.maximum(np.maximum(self.low - level, level - self.high) - self.tolerance, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from formulations import checks
 from formulations.errors import InputError
-from formulations.layout import Layout
+from formulations.layout import Layout, first_index
 from formulations.moments.statistics import centred
 from formulations.typing import Floats, Ints
 
@@ -56,8 +56,6 @@ class Uncertainty:
         spillover_sd : float
             Passed on: periods with no treatment say nothing about the spillover.
         """
-        from formulations.population import first_index  # which imports this module
-
         layout = Layout.of(clusters, first_index(clusters, before, after))
         if len(layout.sizes) < 2:
             raise InputError(

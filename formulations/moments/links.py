@@ -138,7 +138,7 @@ def _rows(matrix: Sparse, rows: slice) -> Sparse:
 
 
 def _split(d: Sparse, home: Ints, index: Ints, clusters: int) -> tuple[Floats, Floats, Sparse]:
-    """For rows of D: the sums of the entries at home and of their squares, and the other entries."""
+    """For rows of D: the sums of the entries at home and of their squares, and the rest."""
     # Relabelling each column by its cluster multiplies by C; repeats are summed when used.
     target, shape = index.take(d.indices), (len(home), clusters)
     same = target == np.repeat(home, np.diff(d.indptr))

@@ -61,7 +61,8 @@ def saved_design(path: Path) -> Design:
         return load_design(path)
 
 
-def _effect(text: str) -> str | float:
+def _effect(text: str) -> Any:
+    """Return a number, or else the name of a column."""
     try:
         return float(text)
     except ValueError:

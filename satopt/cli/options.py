@@ -118,7 +118,8 @@ class Results:
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of a command's dataclass parameters as flags of their own."""
-    groups, flat = {}, []
+    groups: dict[str, type] = {}
+    flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if dataclasses.is_dataclass(group := parameter.annotation) and isinstance(group, type):
             groups[name] = group

@@ -9,8 +9,9 @@ import pandas as pd
 from formulations import checks
 from formulations.display import Tabular
 from formulations.errors import InputError
+from formulations.layout import first_index
 from formulations.moments.links import ratio
-from formulations.population import EFFECTS, Population, first_index
+from formulations.population import EFFECTS, Population
 from formulations.typing import Floats, override
 from formulations.uncertainty import Uncertainty, variance_components
 from satopt.planning.effects import fit_effects

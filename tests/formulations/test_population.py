@@ -55,8 +55,10 @@ def test_it_is_immutable_and_replace_forgets_what_it_must():
         built.baseline[0] = 1
     design = so.DeterministicDesign(built, [1, 1])
     before = so.evaluate(built, design).mse
-    changed = so.evaluate(built.replace(baseline=values), design).mse
-    assert changed == so.evaluate(population(baseline=values), design).mse != before
+    for change in ({"baseline": values}, {"spillover": 3}, {"spillover": values}, {"graph": EDGES}):
+        fresh = population(**{"baseline": np.arange(4.0), **change})
+        assert so.evaluate(built.replace(**change), design).mse == so.evaluate(fresh, design).mse
+        assert so.evaluate(fresh, design).mse != before
 
 
 def test_potential_outcomes():

@@ -218,3 +218,24 @@ def edge(source, target, count):
 def test_bad_summaries(table, options, message):
     with pytest.raises(so.InputError, match=message):
         so.Population.from_summary(table, **options)
+
+
+def test_the_stratified_estimator_takes_edge_counts():
+    # Every unit of one cluster is linked to every unit of the other, so nothing is approximate.
+    case = even_spillover(random_case(0, np.array([3, 4]), uncertain=False))
+    case.adjacency = 1.0 * (case.clusters[:, None] != case.clusters)
+    edges = pd.DataFrame({"source": [0], "target": [1], "count": [12]})
+    found, expected = (
+        so.evaluate(each, so.DeterministicDesign(each, [1, 3]), estimator="stratified")
+        for each in (so.Population.from_summary(table_of(case), edges=edges), case.population)
+    )
+    assert (found.bias, found.variance) == pytest.approx((expected.bias, expected.variance))
+
+
+def test_what_would_take_memory_by_units_is_refused():
+    table = pd.DataFrame({"cluster": range(20), "size": 10**12, "mean": 0, "variance": 1})
+    summary = so.Population.from_summary(table)
+    with pytest.raises(so.InputError, match="needs the units"):
+        summary.outcomes(1)
+    with pytest.raises(so.SolverError, match="at most 5,000,000 units"):
+        so.Problem(summary, so.RandomizedMoments()).solve()

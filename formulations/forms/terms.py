@@ -100,6 +100,20 @@ class Coupling:
         """Return the term at each row of ``x`` and ``v``."""
         return (v * (self._bracket(x) + (self.interaction @ v.T).T / 2)).sum(axis=-1)
 
+    def mean_field(self, saturations: Floats, centre: float) -> Floats:
+        """Return a quadratic in each x_j that stands in for the term, the others held here.
+
+        It keeps what a cluster's own v and x² add, and drops the products of different clusters'
+        x, whose signs mostly cancel.
+        """
+        x, v = saturations - centre, saturations * (1 - saturations)
+        by_v, by_square = self.interaction @ v, np.zeros(len(x))
+        for weight, between in self.dispersions:
+            rows, owners, signs = between.squares
+            by_v += weight * between.dispersion(x)
+            by_square += weight * (signs * v[owners]) @ rows.power(2)
+        return np.stack([np.zeros(len(x)), (1 - 2 * centre) * by_v, by_square - by_v], axis=1)
+
     def gradient(self, x: Floats, saturations: Floats) -> Floats:
         """Return the gradient at one vector."""
         v = saturations * (1 - saturations)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.moments.links import ratio
+from formulations.moments.links import Between, ratio
 from formulations.moments.statistics import Source
 from formulations.typing import Floats, Ints
 
@@ -12,11 +12,15 @@ if TYPE_CHECKING:
     from formulations.population import Population
 
 _BATCH_CELLS = 1_000_000
+_COLUMNS = 16
+_MOST_CELLS = 250_000_000
 
 
 def conditional_moments(population: "Population", counts: Ints) -> tuple[Floats, Floats]:
     """Return the bias and the variance for each row of ``counts``. Totals may differ by row."""
-    step = max(1, _BATCH_CELLS // evaluation_cost(population))
+    # A sparse product with several columns costs little more than with one.
+    cost = evaluation_cost(population)
+    step = max(_BATCH_CELLS // cost, min(_COLUMNS, 1 + _MOST_CELLS // cost))
     parts = [_moments(population, counts[at : at + step]) for at in range(0, len(counts), step)]
     bias, variance = np.concatenate(parts, axis=1)
     return bias, variance
@@ -41,9 +45,13 @@ def _moments(population: "Population", counts: Ints) -> Floats:
     mu = counts.sum(axis=1, keepdims=True) / units
     kappa = 1 / (units * mu * (1 - mu))[:, 0]
     guess, *shocks = population.sources
-    bias, variance = _source_moments(guess, counts, mu, kappa)
+    pi = counts / sizes
+    # Sources that share a pass over the edges share these products too.
+    links = {source.between for source in population.sources if source.between is not None}
+    across = {between: _across(between, pi - mu, pi * (1 - pi)) for between in links}
+    bias, variance = _source_moments(guess, counts, mu, kappa, across)
     for shock in shocks:
-        shock_bias, shock_variance = _source_moments(shock, counts, mu, kappa)
+        shock_bias, shock_variance = _source_moments(shock, counts, mu, kappa, across)
         variance += shock_bias**2 + shock_variance
     uncertainty = population.uncertainty
     variance += (uncertainty.cluster_sd * kappa) ** 2 * ((counts - mu * sizes) ** 2).sum(axis=1)
@@ -51,8 +59,20 @@ def _moments(population: "Population", counts: Ints) -> Floats:
     return np.stack([bias, np.maximum(variance, 0.0)])
 
 
+def _across(between: Between, x: Floats, v: Floats) -> tuple[Floats, Floats]:
+    """Return what links between clusters add to each one's mean and spread, per unit spillover."""
+    mean = x * (between.strength @ x.T).T / 2
+    if not v.any():
+        return mean, v
+    return mean, between.dispersion(x) + (between.interaction @ v.T).T / 2
+
+
 def _source_moments(
-    source: Source, counts: Ints, mu: Floats, kappa: Floats
+    source: Source,
+    counts: Ints,
+    mu: Floats,
+    kappa: Floats,
+    across: dict[Between, tuple[Floats, Floats]],
 ) -> tuple[Floats, Floats]:
     stats, outcome, scale = source.statistics, source.outcome, source.spillover
     sizes = stats.sizes
@@ -73,8 +93,8 @@ def _source_moments(
     for a in used:
         spread += terms[a] * sum(terms[b] * stats.gram[:, a, b] for b in used)
     if (between := source.between) is not None:
-        mean += scale / 2 * x * (between.strength @ x.T).T
-        spread += scale**2 * (between.dispersion(x) + (between.interaction @ v.T).T / 2)
+        mean += scale * across[between][0]
+        spread += scale**2 * across[between][1]
         for a in set(used) & set(stats.products):
             spread += 2 * scale * terms[a] * (stats.products[a] @ x.T).T
     variance = (v * spread).sum(axis=1)

@@ -67,7 +67,8 @@ class Between:
 
     def dispersion(self, x: Floats) -> Floats:
         """Return N_j S(reach @ x in j) for each cluster j; ``x`` is one vector or one per row."""
-        return (self._gather @ (self.squares[0] @ x.T) ** 2).T
+        reached = self.squares[0] @ x.T
+        return (self._gather @ np.square(reached, out=reached)).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -233,7 +233,7 @@ def test_the_stratified_estimator_takes_edge_counts():
 
 
 def test_what_would_take_memory_by_units_is_refused():
-    table = pd.DataFrame({"cluster": range(20), "size": 10**12, "mean": 0, "variance": 1})
+    table = pd.DataFrame({"cluster": range(20), "size": 10**9, "mean": 0, "variance": 1})
     summary = so.Population.from_summary(table)
     with pytest.raises(so.InputError, match="needs the units"):
         summary.outcomes(1)

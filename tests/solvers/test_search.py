@@ -3,6 +3,7 @@ import pytest
 
 import satopt as so
 from satopt.solvers import enumeration
+from satopt.solvers.annealing import rounds
 from tests.problems import medium_population
 
 QUICK = so.Search(effort=0.1)
@@ -68,3 +69,21 @@ def test_the_units_of_the_outcome_do_not_matter(objective, solver, cluster_sd, s
     expected, found = (so.Problem(p, objective).solve(solver) for p in (plain, moved))
     assert found.value == pytest.approx(factor**2 * expected.value, rel=1e-4, abs=0)
     assert found.gap == pytest.approx(expected.gap, abs=1e-4)
+
+
+def test_the_mean_field_for_dense_links_loses_little(monkeypatch):
+    rng = np.random.default_rng(0)
+    population = so.stochastic_block_model(
+        [100] * 10,
+        degree=60,
+        mixing=0.6,
+        baseline=rng.normal(size=1000) / 5,
+        spillover=rng.normal(1, 1, 1000),
+        uncertainty=so.Uncertainty(cluster_sd=0.05, spillover_sd=0.05),
+    )
+    problem = so.Problem(population, so.Variance(), constraints=[so.Bounds(0.1, 0.9)])
+    values = []
+    for most in (0, np.inf):
+        monkeypatch.setattr(rounds, "_MOST_COUPLING_WORK", most)
+        values.append(problem.solve("search").value)
+    assert values[0] == pytest.approx(values[1], rel=0.02)

@@ -233,12 +233,10 @@ def _work(model: Model, j: int) -> int:
 
 
 @_inlined
-def _refresh(model: Model, state: State) -> int:
-    """Bring the lazy sums up to date, and return how many clusters are between their limits."""
+def _list_inside(model: Model, state: State) -> int:
+    """List the clusters that are between their limits, and return how many there are."""
     inside = 0
     for j in model.free:
-        if model.coupled:
-            _spread(model, state, j, 0.0, 0.0, 0.0)
         if model.lower[j] < state.counts[j] < model.upper[j]:
             state.inside[inside] = j
             inside += 1
@@ -272,13 +270,15 @@ def prepare(model: Model, state: State) -> None:
 @_compiled
 def sweep(model: Model, state: State, temperature: float, loose: float, budget: int) -> None:
     """Walk at one temperature; ``loose`` is the chance that a move stops short of the total."""
-    spent = moves = samples = kept = inside = 0
-    changed = len(model.free)
-    refresh_work = model.coupled * (model.links.values.size // 2 + 4 * len(model.reach.rows))
+    spent = moves = samples = kept = 0
+    inside = _list_inside(model, state)
     while spent < budget:
-        if changed >= len(model.free):
-            inside, changed = _refresh(model, state), 0
-            spent += refresh_work if moves else 0
+        if state.staleness[0] >= len(model.free):
+            inside, state.staleness[0] = _list_inside(model, state), 0
+            if model.coupled:
+                for j in model.free:
+                    _spread(model, state, j, 0.0, 0.0, 0.0)
+                    spent += _work(model, j)
         if moves % 64 == 0:
             samples += 1
             for row in range(len(state.levels)):
@@ -299,7 +299,7 @@ def sweep(model: Model, state: State, temperature: float, loose: float, budget: 
             if change < allowed:
                 for at in range(count):
                     spent += _work(model, state.movers[at])
-                changed += 1
+                state.staleness[0] += 1
                 change = _apply(model, state, count, 1)
                 if change < allowed:
                     state.energy[0] += change

@@ -117,6 +117,8 @@ class State(NamedTuple):
         The objective now and at ``best``, both relative to where the state began.
     spread, biases, reached, levels : numpy.ndarray
         Each cluster's v, and the value of each bias, each row of the reach and each limit.
+    staleness : numpy.ndarray
+        The moves made since the lazy sums were refreshed.
     movers, steps : numpy.ndarray
         The move under consideration: its clusters and the change in their counts.
     rises : numpy.ndarray
@@ -139,6 +141,7 @@ class State(NamedTuple):
     shift: Floats
     mean_levels: Floats
     random: Ints
+    staleness: Ints
     inside: Ints
     movers: Ints
     steps: Ints
@@ -165,6 +168,7 @@ class State(NamedTuple):
             biases=np.array([bias.values(x) for _, bias in form.squares], dtype=float),
             reached=np.zeros(len(model.reach_owner)),
             random=rng.integers(1, 2**63, 1, dtype=np.uint64),
+            staleness=np.array([m]),
             inside=np.zeros(m, dtype=np.int64),
             movers=np.zeros(MOST_MOVERS, dtype=np.int64),
             steps=np.zeros(MOST_MOVERS, dtype=np.int64),

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from formulations.forms.quartic import Quartic
 from formulations.typing import Floats, Ints
 from satopt._parallel import run_tasks
@@ -22,6 +24,7 @@ _ROUNDS = 6
 _SHORT_ROUNDS = 3
 _WORK = 16_000_000
 _POLISHES = 10
+_MOST_COUPLING_WORK = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,18 @@ class _Plan:
             heat, work = _HEATS[(lane - turn) % len(_HEATS)], int(self.work * 2**turn)
             own.offer(self.annealer.run(Run(own.counts, (options.seed, turn, lane), work, heat)))
         return own.counts
+
+
+def _affordable(program: Program, form: Quartic) -> Quartic:
+    """Swap the coupling for its mean field where each move would touch thousands of units.
+
+    With that many links to a cluster, their noise averages out. Results are still scored exactly.
+    """
+    if form.coupling is None or form.coupling.cost <= _MOST_COUPLING_WORK * len(program.sizes):
+        return form
+    corner = program.corner(np.random.default_rng(0)) / program.sizes
+    field = Quartic.of(form.centre, form.coupling.mean_field(corner, form.centre))
+    return replace(form, coupling=None) + field
 
 
 def anneal(form: Quartic, best: Incumbent, options: SolverOptions, effort: float) -> Ints:
@@ -84,7 +99,7 @@ def anneal(form: Quartic, best: Incumbent, options: SolverOptions, effort: float
         bound()
     if finished():
         return own.counts
-    annealer = Annealer(form, region, own.counts, clock)
+    annealer = Annealer(_affordable(own.program, form), region, own.counts, clock)
     offer(annealer.settled)
     # Less effort drops the longest rounds first: runs much shorter than the first are useless.
     rounds = min(max(round(_ROUNDS + math.log2(effort)), 1), _ROUNDS)

@@ -1,6 +1,7 @@
 """Calls to users' functions, with errors that say what went wrong and how to fix it."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from formulations.typing import Expression, Floats
 # Rough operations per call, which set how many calls a search makes.
 NUMPY_CALL_COST = 50_000
 CVXPY_CALL_COST = 400_000
+# Runs between the many calls of one finite-difference gradient, and may raise to stop them.
+BETWEEN_CALLS: ContextVar[Callable[[], None]] = ContextVar("between_calls", default=lambda: None)
 
 
 def require_function(function: Any, owner: str) -> None:

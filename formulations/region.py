@@ -1,6 +1,5 @@
 """The feasible set: what each constraint allows, and what all of them allow together."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,12 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
+from formulations.curve import Curve
 from formulations.setting import Setting
-from formulations.typing import Bools, Expression, Floats, Ints, Sparse
+from formulations.typing import Bools, Floats, Ints, Sparse
 
 # Slack for rounding error only, relative to the size of a row's terms.
 _ROW_TOLERANCE = 1e-12
-CURVE_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,32 +56,6 @@ class Rows:
         return Rows(
             scaled, (self.low - self.tolerance) * scale, (self.high + self.tolerance) * scale
         )
-
-
-class Curve(ABC):
-    """Nonlinear limits, known through a user's function.
-
-    Attributes
-    ----------
-    cost : int
-        The rough number of operations in one call.
-    is_convex : bool
-    """
-
-    cost: int
-    is_convex = False
-
-    @abstractmethod
-    def slack(self, saturations: Floats) -> Floats:
-        """Return values that are all at least 0 where the limits hold."""
-
-    def expressions(self, saturations: Expression) -> list[Expression]:
-        """Return the limits as cvxpy constraints, if they are convex."""
-        raise TypeError("these limits are not known to be convex")
-
-    def excess(self, saturations: Floats) -> float:
-        """Return the total amount by which the limits are broken; 0 where they hold."""
-        return float(np.maximum(-self.slack(saturations) - CURVE_TOLERANCE, 0).sum())
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from formulations import callbacks
 from formulations.constraints.base import Constraint
+from formulations.curve import FAR, Curve
 from formulations.errors import InputError
-from formulations.region import Curve, Restriction, Rows
+from formulations.region import Restriction, Rows
 from formulations.setting import Setting
 from formulations.typing import Expression, Floats, override
 
@@ -42,7 +43,7 @@ class ConvexConstraint(Constraint):
         # Linear limits become rows, which the fast search and the bounds can use.
         rows = Rows.stack([_rows(c, variable) for c in limits if _is_linear(c)], variable.size)
         curved = [limit for limit in limits if not _is_linear(limit)]
-        curve = _ConvexCurve(self.f, variable, curved) if curved else None
+        curve = _ConvexCurve(setting, self.f, variable, curved) if curved else None
         return Restriction(_NAME, rows=rows, curve=curve)
 
 
@@ -64,17 +65,19 @@ class SmoothConstraint(Constraint):
 
     @override
     def restrict(self, setting: Setting) -> Restriction:
-        return Restriction(_OTHER, curve=_SmoothCurve(self.f))
+        return Restriction(_OTHER, curve=_SmoothCurve(setting, self.f))
 
 
-@dataclass(frozen=True)
 class _SmoothCurve(Curve):
-    function: Callable[..., Any]
     cost = callbacks.NUMPY_CALL_COST
+
+    def __init__(self, setting: Setting, function: Callable[..., Any]) -> None:
+        super().__init__(setting)
+        self._function = function
 
     @override
     def slack(self, saturations: Floats) -> Floats:
-        return callbacks.call_numpy(self.function, saturations, _OTHER)
+        return callbacks.call_numpy(self._function, saturations, _OTHER)
 
 
 class _ConvexCurve(Curve):
@@ -82,8 +85,13 @@ class _ConvexCurve(Curve):
     is_convex = True
 
     def __init__(
-        self, function: Callable[..., Any], variable: Expression, limits: list[Expression]
+        self,
+        setting: Setting,
+        function: Callable[..., Any],
+        variable: Expression,
+        limits: list[Expression],
     ) -> None:
+        super().__init__(setting)
         self._function, self._variable = function, variable
         # An atom's formula can give a number outside its domain, where the limit does not hold.
         self._limits = limits + [d for c in limits for part in c.args for d in part.domain]
@@ -96,7 +104,7 @@ class _ConvexCurve(Curve):
         with np.errstate(all="ignore"):
             past = [c.expr.value if isinstance(c, Inequality) else c.residual for c in self._limits]
         flat = np.concatenate([np.ravel(values) for values in past])
-        return -np.nan_to_num(flat, nan=1e30, posinf=1e30, neginf=-1e30)
+        return -np.nan_to_num(flat, nan=FAR, posinf=FAR, neginf=-FAR)
 
     @override
     def expressions(self, saturations: Expression) -> list[Expression]:

@@ -30,6 +30,7 @@ class _Callback(Form):
     def _differences(self, saturations: Floats) -> Floats:
         level, slopes = self.value(saturations), np.zeros(len(saturations))
         for j, start in enumerate(saturations):
+            callbacks.BETWEEN_CALLS.get()()
             moved = saturations.copy()
             # Step inwards: the function need not be defined outside [0, 1].
             moved[j] += _STEP if start < 0.5 else -_STEP
@@ -129,7 +130,7 @@ class ConvexForm(_Callback):
             return None
         try:
             slope = expression.grad.get(variable)
-        except NotImplementedError:
+        except Exception:  # Some of cvxpy's atoms have no gradient, or one that fails.
             return None
         if slope is None:
             return None

@@ -8,7 +8,8 @@ from formulations.region import Region
 from formulations.typing import Floats, Sparse
 
 MOST_DENSE_CLUSTERS = 1500
-_EIGENVALUE_TOLERANCE = 1e-12
+# Rounding error alone. Any more, and a huge penalty could hide the other terms' curvature.
+_EIGENVALUE_TOLERANCE = 4e-15
 
 
 def project(matrix: Floats, normal: Floats) -> Floats:

@@ -98,6 +98,11 @@ def affordable_rows(cost: int, design: Design) -> int:
     return min(_MOST_ROWS, max(_FEWEST_ROWS, _WORK // (cost + _DRAW_COST * len(design.labels))))
 
 
+def rough_rows(population: Population, design: Design) -> int:
+    """Return a tenth of the first stages that `evaluate` samples, for a quick estimate."""
+    return affordable_rows(evaluation_cost(population), design) // 10
+
+
 def _stratified_cost(population: Population) -> int:
     if population.network is None or not crosses_clusters(population):
         return 100 * len(population.sizes)

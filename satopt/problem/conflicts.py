@@ -18,7 +18,7 @@ from satopt.solvers.feasibility import nearest_feasible
 
 _MOST_SECONDS = 20.0
 _MOST_SUBSETS = 200
-_TRIES_WITH_CURVES = 12
+_SINGLE_STEPS = 12
 _TRIES_RANDOMIZED = 20_000
 
 # Whether a region holds a design: True, False, or None if that could not be settled.
@@ -129,7 +129,7 @@ def _nearest_total(
     """Return the closest total on one side at which all the constraints can hold."""
     total, units = region.total, region.setting.population.n_units
     steady = Region(region.setting, tuple(r for r in region.restrictions if not r.uses_total))
-    for _ in range(_TRIES_RANDOMIZED if randomized else _TRIES_WITH_CURVES):
+    for _ in range(_TRIES_RANDOMIZED if randomized else _SINGLE_STEPS):
         low, high = (1, total - 1) if side < 0 else (total + 1, units - 1)
         if low > high or clock.expired:
             return None
@@ -138,7 +138,25 @@ def _nearest_total(
             return None
         if works:
             return total
-    return None
+    return (
+        None if randomized else _gallop(total, side, units, lambda n: feasible(region_at(n)), clock)
+    )
+
+
+def _gallop(
+    fails: int, side: int, units: int, works: Callable[[int], bool | None], clock: Clock
+) -> int | None:
+    """Look further out in doubling steps, then close in on the first total that works."""
+    step, found, end = 2, None, 1 if side < 0 else units - 1
+    while abs((found or end + side) - fails) > 1 and not clock.expired:
+        total = (found + fails) // 2 if found else min(max(fails + side * step, 1), units - 1)
+        if (verdict := works(total)) is None:
+            break
+        if verdict:
+            found = total
+        else:
+            fails, step = total, 2 * step
+    return found
 
 
 def _candidate(region: Region, low: int, high: int, side: int, clock: Clock) -> int | None:

@@ -135,7 +135,7 @@ class Problem(Tabular):
             return max(program.value(counts / program.sizes), program.form.floor)
         if (measure := self.objective.measure(self.population)) is None:
             raise InputError(
-                f"{self.objective.name} needs a count for each cluster, and a "
+                f"{self.objective.name} needs a count for each cluster, and this "
                 f"{type(design).__name__} has none. Give a DeterministicDesign, or use evaluate."
             )
         error = evaluate(

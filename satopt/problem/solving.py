@@ -11,6 +11,7 @@ from formulations import checks
 from formulations.errors import InputError, SatoptError, SolverError
 from formulations.typing import Floats, Ints
 from satopt.designs import Design, DeterministicDesign
+from satopt.designs.evaluation import rough_rows
 from satopt.solvers import SOLVERS, Program, Search, Solver, SolverOptions, SolverResult, moments
 from satopt.solvers.base import relative_gap
 from satopt.solvers.climbing import climb, scorer
@@ -20,6 +21,7 @@ from satopt.solvers.rounding import whole_counts
 # Rounding may run this long past the limit: without it there is no design at all.
 GRACE_SECONDS = 0.5
 _SHARE_OF_TIME_BEFORE_THE_LAST = 0.3
+_SAMPLING_SECONDS = 3.0
 _ROUNDING_ERROR = 1e-9
 
 
@@ -91,7 +93,14 @@ def _absorb(
     if isinstance(design, DeterministicDesign):
         value, error = program.value(design.saturations.to_numpy()), 0.0
     else:
-        value, error = moments.randomized_value(program, design)
+        # Sampling first stages takes a second or two, which a time limit may not leave.
+        draws = (
+            rough_rows(program.region.setting.population, design)
+            if options.clock.left < _SAMPLING_SECONDS
+            else None
+        )
+        value, error = moments.randomized_value(program, design, draws)
+        progress.notes += [result.note] * bool(result.note)
     if progress.design is None or value < progress.value:
         progress.design, progress.value, progress.standard_error = design, value, error
         progress.finders.append(solver.name)

@@ -2,7 +2,11 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+
+from formulations.callbacks import BETWEEN_CALLS
 
 
 @dataclass
@@ -38,6 +42,21 @@ class Clock:
         while late and not clock.cut_short:
             clock.cut_short, clock = True, clock.whole or clock
         return late
+
+    def check(self) -> None:
+        """Raise `OutOfTime` if the time is up."""
+        if self.expired:
+            raise OutOfTime
+
+    @contextmanager
+    def interrupting(self) -> Iterator[None]:
+        """Leave the block early if `check` fails, there or inside a finite-difference gradient."""
+        token = BETWEEN_CALLS.set(self.check)
+        try:
+            with suppress(OutOfTime):
+                yield
+        finally:
+            BETWEEN_CALLS.reset(token)
 
     def extend(self, seconds: float) -> None:
         """Give back time that should not count."""

@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from formulations.region import Curve, Region
+from formulations.curve import Curve
+from formulations.region import Region
 from formulations.typing import Floats
-from satopt.solvers.clock import Clock, OutOfTime
+from satopt.solvers.clock import Clock
 
 # SLSQP works on dense matrices, and one step beyond this size takes many seconds.
 MOST_SLSQP_CLUSTERS = 1500
@@ -27,8 +28,7 @@ def descend(
 
     def timed(function: Callable[[Floats], object]) -> Callable[[Floats], object]:
         def call(saturations: Floats) -> object:
-            if clock.expired:
-                raise OutOfTime
+            clock.check()
             return function(np.clip(saturations, lower, upper))
 
         return call
@@ -37,28 +37,26 @@ def descend(
         last[:] = saturations
 
     def bent(curve: Curve) -> dict[str, object]:
-        return {"type": "ineq", "fun": timed(curve.slack)}
+        return {"type": "ineq", "fun": timed(curve.relative_slack)}
 
     typical, rows = sizes.mean(), region.rows.per_unit(sizes)
     limits = [optimize.LinearConstraint(sizes / typical, *[region.total / typical] * 2)]
     if len(rows):
         matrix = rows.matrix.toarray() * sizes / typical
         limits.append(optimize.LinearConstraint(matrix, rows.low / typical, rows.high / typical))
-    try:
-        with warnings.catch_warnings():
-            # It warns of steps past the bounds, which are clipped above.
-            warnings.simplefilter("ignore", RuntimeWarning)
-            result = optimize.minimize(
-                timed(value),
-                start,
-                jac=timed(gradient),
-                method="SLSQP",
-                bounds=optimize.Bounds(lower, upper),
-                constraints=[*limits, *map(bent, region.curves)],
-                callback=remember,
-                options={"maxiter": 200 + len(sizes), "ftol": 1e-10},
-            )
-        last = result.x if np.isfinite(result.x).all() else last
-    except OutOfTime:
-        pass
+    with clock.interrupting(), warnings.catch_warnings():
+        # It warns of steps past the bounds, which are clipped above.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        result = optimize.minimize(
+            timed(value),
+            start,
+            jac=timed(gradient),
+            method="SLSQP",
+            bounds=optimize.Bounds(lower, upper),
+            constraints=[*limits, *map(bent, region.curves)],
+            callback=remember,
+            options={"maxiter": 200 + len(sizes), "ftol": 1e-10},
+        )
+        if np.isfinite(result.x).all():
+            remember(result.x)
     return np.clip(last, lower, upper)

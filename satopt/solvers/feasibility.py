@@ -73,7 +73,8 @@ def _within_curves(region: Region, counts: Ints, wanted: Floats, clock: Clock) -
     evaluations = _CURVE_WORK // sum(curve.cost for curve in region.curves)
 
     def excess(rows: Ints) -> Floats:
-        return np.array([sum(c.excess(row / sizes) for c in region.curves) for row in rows])
+        past = (sum(curve.excess(row / sizes) for curve in region.curves) for row in rows)
+        return np.array([np.inf if clock.expired else next(past) for _ in rows])
 
     convex = any(curve.is_convex for curve in region.curves)
     if convex and (inside := _project(region, wanted, clock)) is not None:

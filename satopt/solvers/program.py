@@ -11,7 +11,7 @@ from formulations.forms.permuted import PermutedForm
 from formulations.region import Region
 from formulations.typing import Floats, Ints
 
-_SCALE_POINTS = 8
+_SCALE_POINTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +91,16 @@ class Program:
         """How much the objective varies; solvers divide by it, so that units do not matter."""
         rng, middle = np.random.default_rng(0), self.region.middle
         corners = np.array([self.corner(rng) for _ in range(_SCALE_POINTS)]) / self.sizes
-        values = self.form.values(np.vstack([middle, (middle + corners) / 2]))
-        values = values[np.isfinite(values)]
-        spread = np.median(np.abs(values[1:] - values[0])) if len(values) > 1 else 0.0
+        if not np.isfinite(level := self.value(middle)):
+            return 1.0
+        # Shorter steps serve where the long ones leave the objective's domain.
+        for pull in (0.5, 0.1, 0.01):
+            changes = np.abs(self.form.values(middle + pull * (corners - middle)) - level)
+            if len(changes := changes[np.isfinite(changes)]):
+                break
+        spread = float(np.median(changes)) if len(changes) else 0.0
         # A spread that is only rounding error says nothing of the scale.
-        return float(max(spread, 1e-9 * np.abs(values).max(initial=0.0))) or 1.0
+        return spread if spread > 1e-13 * abs(level) else abs(level) or 1.0
 
     def corner(self, rng: np.random.Generator) -> Ints:
         """Return a random vertex of the ranges and the total; other limits are not checked."""

@@ -16,6 +16,8 @@ _MOST_BINARIES = 50_000
 _MOST_TERMS = 500_000
 _DEFAULT_SECONDS = 60.0
 _TOLERANCE = 1e-8
+# In units. Presolving can lose the only point of an equality; results are rechecked anyway.
+_ROW_SLACK = 1e-6
 
 
 class Scip:
@@ -89,9 +91,9 @@ class _Model:
             self._times(rows.matrix, self.counts), rows.low, rows.high, strict=True
         ):
             if np.isfinite(low):
-                self.model.addCons(level >= low)
+                self.model.addCons(level >= low - _ROW_SLACK)
             if np.isfinite(high):
-                self.model.addCons(level <= high)
+                self.model.addCons(level <= high + _ROW_SLACK)
         self.model.setObjective(self._objective(program.form, 1 / scale))
 
     def _tables(self, tables: list[Floats]) -> list[Any]:

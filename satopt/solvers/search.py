@@ -56,7 +56,9 @@ class Search:
         if isinstance(form, Quartic):
             found = anneal(form, best, options.part(0.4) if region.curves else options, self.effort)
         else:
-            found = self._anneal_stand_ins(program, best, options.part(0.7))
+            found, early = best.counts, options.part(0.7)
+            with early.clock.interrupting():
+                found = self._anneal_stand_ins(program, best, early)
         if not isinstance(form, Quartic) or not region.contains(found):
             self._climb(program, found, best, options)
         late = options.clock.expired or options.clock.cut_short

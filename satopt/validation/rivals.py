@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.moments.conditional import evaluation_cost
 from formulations.typing import Floats, Ints
 from satopt.designs import Design, DeterministicDesign
-from satopt.designs.evaluation import affordable_rows
-from satopt.solvers import Program, moments
+from satopt.designs.evaluation import rough_rows
+from satopt.solvers import Program, Search, SolverOptions, moments
+from satopt.solvers.climbing import climb, scorer
 from satopt.solvers.clock import Clock
 from satopt.solvers.feasibility import nearest_feasible
 from satopt.solvers.milp import Empty
@@ -19,7 +19,6 @@ EVEN_SPLIT = "even split"
 
 _WORK = 300_000_000
 _NEIGHBOURS = (60, 2000)
-_SCREENING = 10  # how many times fewer first stages rank the rivals than score the best
 _REPAIRS = 2
 _REPAIR_SECONDS = 5.0
 
@@ -38,7 +37,7 @@ def best_rivals(program: Program, design: Design, rng: np.random.Generator) -> l
     """Screen the even split, random designs and near neighbours; return the best of each."""
     rivals, population = [], program.region.setting.population
     if program.randomized:
-        rough = affordable_rows(evaluation_cost(population), design) // _SCREENING + 2
+        rough = rough_rows(population, design)
         for family, designs in moments.randomized_rivals(program, design, rng).items():
             if designs:
                 pick = min(designs, key=lambda each: moments.randomized_value(program, each, rough))
@@ -68,9 +67,26 @@ def _families(program: Program, design: Design, rng: np.random.Generator) -> dic
     even = _repaired(program, np.full((1, len(sizes)), region.setting.share))
     families = {EVEN_SPLIT: even, "random designs": random}
     if isinstance(design, DeterministicDesign):
-        near = Moves(region).propose(design.counts_on(region.setting.population), rng, tries)
-        families["near neighbours"] = near[region.admits(near)]
+        counts = design.counts_on(region.setting.population)
+        families["near neighbours"] = _neighbours(program, counts, tries, rng)
     return families
+
+
+def _neighbours(program: Program, counts: Ints, tries: int, rng: np.random.Generator) -> Ints:
+    """Return designs one move away, and the end of a descent: many small gains can add up."""
+    region, clock = program.region, Clock()
+    near = Moves(region).propose(counts, rng, tries)
+    near = near[region.admits(near)]
+    if not region.contains(counts):
+        return near
+    if len(near):
+        end = climb(scorer(program.form, program.sizes, clock), region, counts, rng, tries, clock)
+    else:
+        # Under equalities no single move may be feasible, but the search passes through others.
+        options = SolverOptions(int(rng.integers(2**32)), start=counts)
+        found = Search(effort=0.05).solve(program, options).saturations
+        end = np.rint(found * program.sizes).astype(np.int64)
+    return np.vstack([near, end]) if (end != counts).any() or not len(near) else near
 
 
 def _repaired(program: Program, targets: Floats) -> Ints:

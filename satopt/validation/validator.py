@@ -7,6 +7,7 @@ import numpy as np
 
 from formulations import checks
 from formulations.measure import Measure
+from formulations.population import Population
 from satopt.designs import Design, DeterministicDesign, evaluate
 from satopt.designs.base import cluster_order
 from satopt.problem import Problem
@@ -84,6 +85,7 @@ def validate(
         gain = min((abs(r.value - value) for r in rivals if r.family == EVEN_SPLIT), default=np.inf)
         scale = abs(value) if program.randomized else program.scale
         slack = tolerance * abs(value) + _NEGLIGIBLE * (min(gain, scale) + _NEGLIGIBLE * scale)
+        slack += _rounding(problem.population) ** 2 if program.randomized else 0
         found += [_against(rival, value, error, slack, tolerance) for rival in rivals]
         if measure:
             closest = min(rivals, key=lambda rival: rival.value)
@@ -116,6 +118,12 @@ def _against(rival: Rival, value: float, error: float, slack: float, tolerance: 
     best = f"best of {rival.tried:,}: " if rival.tried > 1 else ""
     verdict = "" if passed else f", better by more than {100 * tolerance:g}%"
     return Check(rival.family, passed, f"{best}{rival.value:.4g} against {value:.4g}{verdict}")
+
+
+def _rounding(population: Population) -> float:
+    """Return a size of error in the estimate that floating point alone could explain."""
+    effects = np.abs(population.direct).max() + np.abs(population.spillover).max()
+    return 1e-9 * float(np.ptp(population.baseline) + effects)
 
 
 def _spread(measure: Measure, bias: float, bias_error: float, variance_error: float) -> float:
@@ -155,9 +163,7 @@ class _Trials:
         self, design: Design, measure: Measure, name: str, claimed: float, error: float
     ) -> Check:
         """Check a claimed ``bias``, ``variance`` or ``objective`` against simulation."""
-        population = measure.population
-        effects = np.abs(population.direct).max() + np.abs(population.spillover).max()
-        rounding = 1e-9 * float(np.ptp(population.baseline) + effects)
+        rounding = _rounding(measure.population)
         for factor in (1, _RETRY_FACTOR):
             run = self.run(design, measure, factor)
             spread = _spread(measure, run.bias, run.bias_error, run.variance_error)

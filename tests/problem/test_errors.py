@@ -99,3 +99,13 @@ def test_failing_to_find_a_design_is_not_infeasibility():
     never = so.SmoothConstraint(lambda pi: -1.0 - pi[0])
     with pytest.raises(so.SolverError, match=r"ran out of time.*may still exist"):
         solve(None, never, population=medium_population(), time_limit=0)
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [so.ConvexConstraint(lambda pi: cp.max(pi) <= 0.2), so.SmoothConstraint(lambda pi: 0.2 - pi)],
+)
+def test_a_distant_total_is_found_under_a_nonlinear_limit(limit):
+    with pytest.raises(so.InfeasibleError) as caught:
+        solve(None, limit, treated=35)
+    assert caught.value.nearest_totals == (8,)

@@ -1,5 +1,6 @@
 import pickle
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import satopt as so
+from satopt.solvers import clock
 from tests.problems import medium_population
 
 LETTERS = so.Population(np.repeat(list("abc"), [10, 20, 10]), baseline=np.arange(40.0) % 7)
@@ -149,3 +151,50 @@ def test_a_users_solver_joins_the_table_and_is_rechecked():
     assert "concave" in table.loc["vertex", "note"]
     assert "ZeroDivisionError" in table.loc["broken", "note"]
     assert problem.solve(solvers[2]).design.counts["a"] == 2
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e13])
+def test_a_huge_penalty_does_not_hide_the_other_terms_curvature(penalty):
+    whole = penalty * so.Quadratic(np.diag([-1.0, 0, 0]), [1, 0, 0])
+    solution = so.Problem(LETTERS, so.Quadratic(np.eye(3)) + whole).solve()
+    assert solution.design.counts.tolist() == [0, 16, 4]
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e12])
+@pytest.mark.parametrize("kind", ["smooth", "convex"])
+def test_a_nonlinear_limit_holds_at_any_scale_up_to_its_edge(kind, scale):
+    limit = {
+        "smooth": so.SmoothConstraint(lambda pi: scale * (0.09 - (pi[0] - 0.5) ** 2)),
+        "convex": so.ConvexConstraint(lambda pi: scale * cp.square(pi[0] - 0.5) <= scale * 0.09),
+    }[kind]
+    problem = so.Problem(LETTERS, so.Quadratic(np.zeros((3, 3)), [-1, 0, 0]), constraints=[limit])
+    assert problem.solve().design.counts["a"] == 8
+
+
+@pytest.mark.parametrize("atom", [cp.log, cp.sqrt])
+def test_a_convex_objective_with_a_narrow_domain(atom):
+    problem = so.Problem(medium_population(), so.Convex(lambda pi: -cp.sum(atom(pi - 0.3))))
+    relaxed = problem.to_cvxpy().solve(solver="CLARABEL")
+    assert problem.solve("clarabel").bound == pytest.approx(relaxed, rel=1e-4)
+
+
+def test_a_convex_objective_whose_gradient_cvxpy_lacks():
+    objective = so.Convex(lambda pi: cp.sum(cp.cummax(pi)))
+    solution = so.Problem(medium_population(), objective).solve(so.Search(effort=0.01))
+    assert solution.value == pytest.approx(solution.design.saturations.cummax().sum())
+
+
+def test_the_time_limit_stops_a_finite_difference_gradient(monkeypatch):
+    calls = []
+    # Each call takes a second on this clock.
+    monkeypatch.setattr(clock, "time", SimpleNamespace(time=lambda: len(calls)))
+    objective = so.Smooth(lambda pi: calls.append(1) or pi @ pi)
+    solution = so.Problem(medium_population(clusters=150), objective).solve(time_limit=60)
+    assert solution.status == "time_limit"
+    assert len(calls) < 70
+
+
+def test_a_randomized_solution_says_how_it_read_the_limits():
+    limits = [so.Bounds(0.25, 0.75)]
+    solution = so.Problem(LETTERS, so.RandomizedMoments(), constraints=limits).solve()
+    assert any("before rounding" in note for note in solution.notes)

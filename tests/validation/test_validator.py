@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import satopt as so
 from satopt.validation import validator
@@ -86,3 +87,24 @@ def test_the_stratified_estimator_is_the_one_simulated():
     validation = so.validate(problem, problem.solve().design)
     assert validation.passed
     assert validation.simulation.estimator == "stratified"
+
+
+def test_a_design_that_many_small_steps_improve_fails():
+    population = so.Population(np.repeat(np.arange(1000), 10))
+    aim = np.tile([0.3, 0.7], 500)
+    problem = so.Problem(population, so.Quadratic(sparse.eye_array(1000), -2 * aim, aim @ aim))
+    even = so.DeterministicDesign(population, np.full(1000, 5))
+    assert failed(problem, even, draws=100) == {"near neighbours"}
+
+
+def test_a_poor_design_fails_where_no_single_move_is_feasible():
+    population = random_case(0, np.full(24, 10), "inside").population
+    triples = np.kron(np.eye(8), [[1, -1, 0], [0, 1, -1]])
+    problem = so.Problem(population, so.InterferenceMSE(), constraints=[so.Linear(triples, 0, 0)])
+    assert "near neighbours" in failed(problem, so.DeterministicDesign(population, np.full(24, 5)))
+
+
+def test_rounding_error_is_no_lead():
+    population = random_case(1, np.full(6, 4)).population.without_spillover()
+    problem = so.Problem(population, so.RandomizedMoments("bias"))
+    assert not failed(problem, so.RandomizedDesign(population, [0, 0.25, 0.5, 0.5, 0.75, 1]))

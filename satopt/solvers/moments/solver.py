@@ -25,8 +25,6 @@ class Moments:
         if program.region.setting.population.layout.equal_sizes:
             return _whole_counts(program, options)
         space = Space(program.region, permuted_form(program).symmetric)
-        if not permuted_form(program).exact:
-            Polynomial(permuted_form(program), program.total)  # It says why sizes must be equal.
         if not space.exists():
             raise SolverError(_NONE)
         design, timed_out = best_saturations(program, space, options)

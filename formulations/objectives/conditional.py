@@ -101,7 +101,7 @@ def optimism(population: Population) -> tuple[str, ...]:
         return ()
     return (
         "This value is optimistic: with no uncertainty, the design is tuned to guesses that are "
-        "taken as exact. Give the population an Uncertainty.",
+        "taken as exact. Say how wrong they may be, with cluster_sd and spillover_sd.",
     )
 
 

@@ -21,8 +21,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except Exception as error:
         from formulations.display import printable
         from formulations.errors import SatoptError
+        from satopt.cli.output import in_flags
 
         if not isinstance(error, SatoptError):
             raise
-        print(f"Error: {printable(error)}", file=sys.stderr)
+        print(f"Error: {printable(in_flags(str(error)))}", file=sys.stderr)
         sys.exit(2)

@@ -21,8 +21,8 @@ def destination(out: Path | None, example: bool, force: bool) -> Path | None:
     if out is None and example:
         return None
     folder = out or Path("satopt-output")
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--out is {folder}, which is a file. Give a folder.")
+    if file := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+        raise InputError(f"--out is {folder}, but {file} is a file. Give a folder.")
     output.require_free([folder / name for name in reversed(_FILES.values())], force)
     return folder
 

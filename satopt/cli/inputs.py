@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import Bounds, Budget, Levels, Population, Uncertainty, stochastic_block_model
+from formulations import (
+    Bounds,
+    Budget,
+    Levels,
+    Population,
+    Setting,
+    Uncertainty,
+    checks,
+    stochastic_block_model,
+)
 from formulations.constraints.base import Constraint
 from formulations.display import cell
 from formulations.errors import InputError, SatoptWarning
@@ -52,6 +62,8 @@ def read(
             constraints.append(Budget(cost, limits.budget))
         population = population.replace(notes=dict.fromkeys([*population.notes, *table.notes]))
     population = _with_uncertainty(population, guesses, previous)
+    if limits.exempt_small_clusters and constraints and isinstance(constraints[0], Bounds):
+        population, constraints[0] = _exempting(population, constraints[0])
     return population, {"treated": treated, "constraints": constraints}
 
 
@@ -66,6 +78,10 @@ def _effect(text: str) -> Any:
     try:
         return float(text)
     except ValueError:
+        if re.fullmatch(r"-?\d+,\d+", text):
+            raise InputError(
+                f"{text!r} has a comma. Write numbers in flags with a point."
+            ) from None
         return text
 
 
@@ -81,8 +97,10 @@ def _treated(text: str) -> float:
 
 def _constraints(limits: Limits) -> list[Constraint]:
     constraints: list[Constraint] = []
-    if (limits.min_saturation, limits.max_saturation) != (0, 1):
-        constraints.append(Bounds(limits.min_saturation, limits.max_saturation))
+    low = checks.number(limits.min_saturation, "--min-saturation", 0, 1)
+    high = checks.number(limits.max_saturation, "--max-saturation", low, 1)
+    if (low, high) != (0, 1):
+        constraints.append(Bounds(low, high))
     if limits.levels is not None:
         try:
             levels = [float(level) for level in limits.levels.split(",")]
@@ -91,6 +109,16 @@ def _constraints(limits: Limits) -> list[Constraint]:
             raise InputError(f"--levels is {limits.levels!r}. {fix}") from None
         constraints.append(Levels(levels))
     return constraints
+
+
+def _exempting(population: Population, bounds: Bounds) -> tuple[Population, Bounds]:
+    counts = bounds.restrict(Setting(population, 1))
+    small = np.greater(np.asarray(counts.lower), np.asarray(counts.upper))
+    if not small.any():
+        return population, bounds
+    note = f"The limits on saturation are lifted for cluster {checks.listing(population.labels[small])}."
+    lifted = Bounds(np.where(small, 0, bounds.lower), np.where(small, 1, bounds.upper))
+    return population.replace(notes=[*population.notes, note]), lifted
 
 
 def _refuse_files(*groups: Any, cost: str | None) -> None:
@@ -115,6 +143,11 @@ def _with_uncertainty(population: Population, guesses: Guesses, previous: Any) -
     given = {name: value for name in _SHOCKS if (value := getattr(guesses, name)) is not None}
     notes = list(population.notes)
     if previous is not None:
+        if np.array_equal(previous, population.baseline):
+            raise InputError(
+                f"--previous {guesses.previous} is the same as the baseline. Name the column of "
+                "the period before it."
+            )
         found = Uncertainty.from_history(population.clusters, previous, population.baseline)
         if used := [f"{n} {cell(getattr(found, n))}" for n in _SHOCKS[:2] if n not in given]:
             notes.append(
@@ -131,9 +164,16 @@ def _with_uncertainty(population: Population, guesses: Guesses, previous: Any) -
             f"third of the spread of the baseline's cluster means) and spillover_sd "
             f"{cell(found.spillover_sd)} (half the spillover). Give --previous or your own values."
         )
+    doubt = dataclasses.replace(found, **given)
+    if not (doubt.spillover_sd or population.spillover.any()):
+        notes.append(
+            "The design assumes that there is no spillover. If there is, give --spillover."
+        )
+    elif not doubt.spillover_sd:
+        notes.append("The spillover is taken as known exactly. If it is not, give --spillover-sd.")
     if not np.ptp(population.baseline) and not given.get("unit_sd"):
         notes.append(
             "The baseline is the same for all units, so the errors shown leave out the outcome's "
             "own variation and are too small. Give --baseline COL, or --unit-sd."
         )
-    return population.replace(uncertainty=dataclasses.replace(found, **given), notes=notes)
+    return population.replace(uncertainty=doubt, notes=notes)

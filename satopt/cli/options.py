@@ -98,6 +98,9 @@ class Limits:
     treated: Annotated[str, flag("SHARE|N", "A share such as 0.5, or a count.")] = "0.5"
     min_saturation: Annotated[float, flag("X", "The lowest share treated in a cluster.")] = 0.0
     max_saturation: Annotated[float, flag("X", "The highest share treated in a cluster.")] = 1.0
+    exempt_small_clusters: Annotated[
+        bool, switch("--exempt-small-clusters", "Lift those two where no whole count meets them.")
+    ] = False
     levels: Annotated[str | None, flag("X,X,...", "The only saturations allowed.")] = None
     budget: Annotated[float | None, flag("X", "The most that treatment may cost.")] = None
     cost: Annotated[str | None, flag("COL", "The cost of treating one unit, by cluster.")] = None

@@ -16,6 +16,14 @@ from formulations import checks
 from formulations.display import printable
 from formulations.errors import InputError
 
+_FLAGS = {
+    "treated=": "--treated ",
+    "solver='auto'": "--solver auto",
+    "raise time_limit": "raise --time-limit",
+    "give it by label, as a mapping that leaves such clusters out": "add --exempt-small-clusters",
+    "Choose a deterministic design": "Choose --kind deterministic",
+}
+
 
 class Steps:
     """A progress bar over named steps. It shows only in a terminal, and leaves no trace."""
@@ -59,6 +67,13 @@ def print_blocks(*blocks: object) -> None:
     print("\n\n".join(texts))
 
 
+def in_flags(message: str) -> str:
+    """Reword a message from the library for someone at the command line."""
+    for python, command in _FLAGS.items():
+        message = message.replace(python, command)
+    return message
+
+
 def note_lines(notes: Iterable[str]) -> str:
     """Return notes as they print under a table."""
     return "\n".join(f"Note: {printable(note)}" for note in notes)
@@ -72,6 +87,8 @@ def print_json(value: Mapping[str, Any]) -> None:
 def _plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("index")
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
     if isinstance(value, Mapping | pd.Series):
         return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):

@@ -1,7 +1,7 @@
 """The best design of each kind, side by side, with one of them checked and ready to field."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +9,16 @@ import pandas as pd
 
 from formulations import InterferenceMSE, RandomizedMoments, checks
 from formulations.constraints.base import Constraint
-from formulations.display import Tabular, cell
-from formulations.errors import SatoptError, SatoptWarning
+from formulations.display import Tabular
+from formulations.errors import SatoptError, SatoptWarning, SolverError
 from formulations.population import Population
 from formulations.typing import override
-from satopt.designs import Design, DeterministicDesign, balance, clustered, evaluate
-from satopt.planning.detection import TEXTBOOK, power
+from satopt.designs import Design, balance, clustered, evaluate
+from satopt.planning.comparison import cautions, compare_designs, trade_off
+from satopt.planning.detection import TEXTBOOK
 from satopt.planning.robustness import Sensitivity, sensitivity
 from satopt.problem import Problem, Solution
+from satopt.solvers import moments
 from satopt.validation import Validation, validate
 
 KINDS = ("deterministic", "balanced", "randomized")
@@ -61,19 +63,7 @@ class Recommendation(Tabular):
     @property
     def trade_off(self) -> str:
         """What is gained and given up by fixing each cluster's count, in words."""
-        fixed, rmse = self.designs.get("deterministic"), self.comparison["rmse"]
-        if not isinstance(fixed, DeterministicDesign):
-            return "A deterministic design could not be made, so all of these are fully randomized."
-        sizes, split = fixed.layout.sizes, (fixed.saturations % 1 > 0).to_numpy()
-        other = rmse.drop("deterministic").idxmin()
-        share = sizes[split].sum() / sizes.sum()
-        return (
-            f"A deterministic design may leave little to randomize: here {(~split).sum():,} of "
-            f"{len(sizes):,} clusters are wholly in one arm and {share:.0%} "
-            f"of the units are randomized, so its RMSE of {cell(rmse['deterministic'])} rests on "
-            f"the guesses; the {other} design gives {cell(rmse[other])} and keeps the "
-            "randomization that tests and intervals need."
-        )
+        return trade_off(self.designs, self.comparison["rmse"])
 
     def _title(self) -> str:
         return "Error in estimating the total effect"
@@ -87,28 +77,6 @@ class Recommendation(Tabular):
 
     def _footnotes(self) -> tuple[str, ...]:
         return (self.trade_off, *self.notes)
-
-
-def compare_designs(population: Population, designs: Mapping[str, Design]) -> pd.DataFrame:
-    """Return the error of each of several designs.
-
-    Returns
-    -------
-    pandas.DataFrame
-        By name: ``bias``, ``standard_deviation``, ``rmse``, ``mse``, and the
-        ``detectable_effect`` at 80% power and the 5% level.
-    """
-    rows = []
-    for design in checks.instance(designs, "designs", Mapping, "{name: design}").values():
-        error = evaluate(population, design)
-        found = power(population, design, evaluation=error)
-        # A bias that is only rounding error would print as 1e-17.
-        bias = error.bias if abs(error.bias) > 1e-12 * error.rmse else 0.0
-        rows.append(
-            [bias, found.standard_deviation, error.rmse, error.mse, found.detectable_effect]
-        )
-    columns = ["bias", "standard_deviation", "rmse", "mse", "detectable_effect"]
-    return pd.DataFrame(rows, pd.Index(list(designs), name="design"), columns)
 
 
 def recommend(
@@ -151,7 +119,7 @@ def recommend(
     problems: dict[str, Problem] = {}
     solutions: dict[str, Solution] = {}
     designs: dict[str, Design] = {}
-    notes: list[str] = []
+    missing: dict[str, list[str]] = {}
 
     def solve(objective: InterferenceMSE | RandomizedMoments, name: str) -> Design:
         problems[name] = Problem(population, objective, treated=treated, constraints=limits)
@@ -166,6 +134,12 @@ def recommend(
             solve(RandomizedMoments("bias"), "wide") if limits else clustered(population, treated)
         )
         options = [balance(population, design, seed=seed) for design in (wide, base)]
+        program = problems["randomized"].compile()
+        if not (options := [d for d in options if not moments.randomized_violations(program, d)]):
+            raise SolverError(
+                "The best draws do not treat the number of units asked for. Choose the "
+                "randomized or the deterministic kind."
+            )
         return min(options, key=lambda design: evaluate(population, design).mse)
 
     makers: dict[str, Callable[[], Design]] = {
@@ -185,7 +159,7 @@ def recommend(
             except SatoptError as error:
                 if name == kind:
                     raise
-                notes.append(f"There is no {name} design. {error}")
+                missing.setdefault(str(error), []).append(name)
         progress("Comparing the designs")
         designs = {name: designs[name] for name in (kind, *KINDS, *TEXTBOOK) if name in designs}
         comparison = compare_designs(population, designs)
@@ -195,10 +169,11 @@ def recommend(
         problem = problems["deterministic" if kind == "deterministic" else "randomized"]
         draws = _affordable_draws(population) if draws is None else draws
         validation = validate(problem, designs[kind], draws=draws, seed=seed, n_jobs=n_jobs)
-    if limits:
-        notes.append("The stratified and clustered designs ignore the constraints.")
     solution = solutions.get(kind)
-    notes[:0] = [*(solution.notes if solution else ()), *designs[kind].notes]
+    notes = [*cautions(population, designs[kind]), *(solution.notes if solution else ())]
+    notes += designs[kind].notes
+    notes += [f"There is no {' or '.join(names)} design. {why}" for why, names in missing.items()]
+    notes += ["The stratified and clustered designs ignore the constraints."] * bool(limits)
     return Recommendation(
         problem=problem,
         kind=kind,

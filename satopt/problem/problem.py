@@ -78,8 +78,8 @@ class Problem(Tabular):
         if program.randomized and (named := [r for r in region.restrictions if r.shared is None]):
             raise InputError(
                 f"{named[0].name} tells one cluster from another, which makes no sense for a "
-                "randomized design: it permutes the saturations over the clusters. Use Bounds, "
-                "Levels or MinPerArm with one value for all, or a deterministic objective."
+                "randomized design: it permutes the saturations over the clusters. Choose a "
+                "deterministic design, or limits that are the same for all clusters."
             )
 
     def __setattr__(self, name: str, value: Any) -> None:

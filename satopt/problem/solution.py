@@ -55,9 +55,11 @@ class Solution(Tabular):
     @property
     def summary(self) -> str:
         """What is proved about the design, in a sentence."""
-        found = f"Solved by {self.solver} ({self.status})"
-        if not self.bound > 0 or not self.value > 0:
-            return f"{found}; value {cell(self.value)}, proved lower bound {cell(self.bound)}."
+        found = f"Solved by {self.solver} (status: {self.status})"
+        if not self.gap:
+            return f"{found}. It is proved that no feasible design of this kind is better."
+        if self.gap >= 1:
+            return f"{found}. It is the best found; how far it is from the best is not proved."
         return (
             f"{found}. No feasible design of this kind is below {cell(self.bound)}, so none beats "
             f"this one's {cell(self.value)} by more than {100 * self.gap:.2g}%."

@@ -74,7 +74,7 @@ class _Model:
             import pyscipopt
         except ImportError:
             raise SolverError(
-                "SCIP is not installed. Install satopt's extra, or run: pip install pyscipopt"
+                "SCIP is not installed. Run pip install pyscipopt, or use solver='auto'."
             ) from None
         self._sum, self.model, region = pyscipopt.quicksum, pyscipopt.Model(), program.region
         self.model.hideOutput()

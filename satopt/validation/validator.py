@@ -116,6 +116,8 @@ def _against(rival: Rival, value: float, error: float, slack: float, tolerance: 
     margin = slack + _Z * np.hypot(error, rival.error)
     passed = bool(np.isfinite(value) and rival.value >= value - margin)
     best = f"best of {rival.tried:,}: " if rival.tried > 1 else ""
+    if rival.family == EVEN_SPLIT and isinstance(rival.design, DeterministicDesign):
+        best = "rounded to fixed counts: "
     verdict = "" if passed else f", better by more than {100 * tolerance:g}%"
     return Check(rival.family, passed, f"{best}{rival.value:.4g} against {value:.4g}{verdict}")
 

@@ -82,7 +82,7 @@ def test_budget_and_levels(satopt, units):
     counts = pd.Series(found["counts"])
     assert counts @ units.groupby("cluster")["cost"].first() <= 22
     assert (counts.sum(), set(counts) <= {0, 2, 4}) == (12, True)
-    assert any("There is no randomized design" in note for note in found["notes"])
+    assert any("There is no randomized or balanced design" in note for note in found["notes"])
 
 
 @pytest.mark.parametrize(
@@ -98,6 +98,12 @@ def test_budget_and_levels(satopt, units):
         ("design units.csv --spillover nan", "nan"),
         ("design units.csv --cluster-sd -1", "at least 0"),
         ("design units.csv --max-saturation 0.25", "at most 6 treated units"),
+        ("design units.csv --max-saturation 0.25", "use --treated 6"),
+        ("design units.csv --min-saturation 10", "--min-saturation is 10"),
+        ("design units.csv --min-saturation 0.3 --max-saturation 0.4", "--exempt-small-clusters"),
+        ("design units.csv --direct 0,5", "with a point"),
+        ("design units.csv --baseline now --previous now", "same as the baseline"),
+        ("design units.csv --out units.csv/sub", "is a file"),
         ("design units.csv --budget 5", "--cost"),
         ("design units.csv --budget 50 --cost cost --kind balanced", "permutes"),
         ("design units.csv --kind balance", "Did you mean 'balanced'"),
@@ -161,3 +167,12 @@ def test_help_loads_nothing_numerical():
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert "Examples:" in run.stdout
     assert run.stdout.endswith("[]\n")
+
+
+def test_small_clusters_can_be_exempted(satopt, units):
+    units.loc[0, "cluster"] = "alone"
+    units.to_csv("units.csv", index=False)
+    line = f"{DESIGN} --json --min-saturation 0.2 --max-saturation 0.8 --exempt-small-clusters"
+    found = satopt(line).json
+    assert {p for label, p in found["probabilities"].items() if label != "alone"}.isdisjoint({0, 1})
+    assert any("lifted for cluster 'alone'" in note for note in found["notes"])

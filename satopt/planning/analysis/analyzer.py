@@ -77,6 +77,14 @@ def analyze(
                 f"The p-value could not have been much below {least:.2g}, so the test cannot "
                 f"reject at {percent(1 - level)}: the redraws give too few different results."
             )
+        excludes_zero = main.interval is not None and main.interval[0] * main.interval[1] > 0
+        if excludes_zero and p_value > 1 - level and np.ptp(data.probabilities) > 1e-6:
+            notes.insert(
+                0,
+                "The interval leaves out 0, but that is no evidence of an effect: the test does "
+                "not reject. The design treats some clusters more than others, and the interval "
+                "includes the difference that they had to begin with.",
+            )
     effects = _effects(data, level, notes)
     return Analysis(
         estimate=data.contrast(data.y),

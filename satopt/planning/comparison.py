@@ -1,0 +1,82 @@
+"""Several designs side by side, and what their errors alone do not say."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from formulations import checks
+from formulations.display import cell
+from formulations.population import Population
+from satopt.designs import BalancedDesign, Design, DeterministicDesign, evaluate
+from satopt.planning import support
+from satopt.planning.detection import power
+
+_DRAWS_OF_TOTALS = 200
+
+
+def compare_designs(population: Population, designs: Mapping[str, Design]) -> pd.DataFrame:
+    """Return the error of each of several designs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By name: ``bias``, ``standard_deviation``, ``rmse``, ``mse``, and the
+        ``detectable_effect`` at 80% power and the 5% level.
+    """
+    rows = []
+    for design in checks.instance(designs, "designs", Mapping, "{name: design}").values():
+        error = evaluate(population, design)
+        found = power(population, design, evaluation=error)
+        # A bias that is only rounding error would print as 1e-17.
+        bias = error.bias if abs(error.bias) > 1e-12 * error.rmse else 0.0
+        rows.append(
+            [bias, found.standard_deviation, error.rmse, error.mse, found.detectable_effect]
+        )
+    columns = ["bias", "standard_deviation", "rmse", "mse", "detectable_effect"]
+    return pd.DataFrame(rows, pd.Index(list(designs), name="design"), columns)
+
+
+def trade_off(designs: Mapping[str, Design], rmse: pd.Series) -> str:
+    """Set the deterministic design against the best of the others, in a sentence."""
+    fixed, others = designs.get("deterministic"), rmse.drop("deterministic", errors="ignore")
+    if not isinstance(fixed, DeterministicDesign):
+        return "No deterministic design could be made, so all of these are randomized."
+    whole = int((fixed.saturations % 1 == 0).sum())
+    rival = ""
+    if len(others):
+        rival = (
+            f"; the {others.idxmin()} design, which has no fixed counts, gives {cell(others.min())}"
+        )
+    return (
+        "A deterministic design depends most on the guesses, and may leave little to randomize: "
+        f"this one has {whole:,} of {len(fixed.labels):,} clusters wholly in one arm, randomizes "
+        f"{1 - support.unrandomized_share(fixed):.0%} of the units and has an RMSE of "
+        f"{cell(rmse['deterministic'])}{rival}."
+    )
+
+
+def cautions(population: Population, design: Design) -> list[str]:
+    """Return what to know about a design before fielding it, beyond its error."""
+    notes = []
+    if not support.supports_interval(design):
+        lacks = "no interval" if support.supports_test(design) else "no test and no interval"
+        notes.append(
+            f"This design randomizes so little that its analysis can give {lacks}; its detectable "
+            "effect holds only under the model. For those, choose the balanced kind or keep the "
+            "saturations away from 0 and 1."
+        )
+    if isinstance(design, DeterministicDesign | BalancedDesign):
+        gap = evaluate(population.without_spillover().replace(direct=0), design).bias
+        if abs(gap) > evaluate(population, design).rmse / 2:
+            notes.append(
+                f"The treated units' baseline is {cell(abs(gap))} {'above' if gap > 0 else 'below'} "
+                "the controls' by design, to stand in for the spillover that the comparison "
+                "misses. If treatment does nothing, the estimate will still be about that far from 0."
+            )
+    totals = design.first_stages(_DRAWS_OF_TOTALS, 0).sum(axis=1)
+    if totals.max() - totals.min() > 1:
+        notes.append(
+            f"The number treated varies from draw to draw: {totals.min():,} to {totals.max():,} in "
+            f"{_DRAWS_OF_TOTALS} draws, and {design.expected_treated:,.0f} on average."
+        )
+    return notes

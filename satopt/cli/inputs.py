@@ -116,7 +116,8 @@ def _exempting(population: Population, bounds: Bounds) -> tuple[Population, Boun
     small = np.greater(np.asarray(counts.lower), np.asarray(counts.upper))
     if not small.any():
         return population, bounds
-    note = f"The limits on saturation are lifted for cluster {checks.listing(population.labels[small])}."
+    names = checks.listing(population.labels[small])
+    note = f"The limits on saturation are lifted for cluster {names}."
     lifted = Bounds(np.where(small, 0, bounds.lower), np.where(small, 1, bounds.upper))
     return population.replace(notes=[*population.notes, note]), lifted
 

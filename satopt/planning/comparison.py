@@ -68,10 +68,11 @@ def cautions(population: Population, design: Design) -> list[str]:
     if isinstance(design, DeterministicDesign | BalancedDesign):
         gap = evaluate(population.without_spillover().replace(direct=0), design).bias
         if abs(gap) > evaluate(population, design).rmse / 2:
+            side = "above" if gap > 0 else "below"
             notes.append(
-                f"The treated units' baseline is {cell(abs(gap))} {'above' if gap > 0 else 'below'} "
-                "the controls' by design, to stand in for the spillover that the comparison "
-                "misses. If treatment does nothing, the estimate will still be about that far from 0."
+                f"The treated units' baseline is {cell(abs(gap))} {side} the controls' by design, "
+                "to stand in for the spillover that the comparison misses. If treatment does "
+                "nothing, the estimate will still be about that far from 0."
             )
     totals = design.first_stages(_DRAWS_OF_TOTALS, 0).sum(axis=1)
     if totals.max() - totals.min() > 1:

@@ -23,6 +23,7 @@ def test_the_example_says_that_it_is_simulated(satopt):
     assert sorted(path.name for path in Path("demo").iterdir()) == FILES
 
 
+@pytest.mark.filterwarnings("ignore::satopt.SatoptWarning")
 @pytest.mark.parametrize("kind", ["deterministic", "balanced", "randomized"])
 def test_design_assign_analyze(satopt, units, kind):
     found = satopt(f"{DESIGN} --kind {kind} --seed 5 --json --min-saturation 0.25").json

@@ -100,7 +100,7 @@ def test_a_workbook_as_people_lay_it_out():
 def test_a_missing_extra_is_named(monkeypatch, form, module):
     file = written(form)
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(so.InputError, match=r"pip install 'satopt\[formats\]'"):
+    with pytest.raises(so.InputError, match=f"pip install {module.partition('.')[0]}"):
         so.read_population(file)
 
 

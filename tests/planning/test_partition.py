@@ -70,7 +70,7 @@ def test_the_default_does_not_depend_on_metis(monkeypatch):
     expected = so.cluster_graph(graph, 3).clusters
     monkeypatch.setitem(sys.modules, "pymetis", None)
     assert so.cluster_graph(graph, 3).clusters.equals(expected)
-    with pytest.raises(so.InputError, match=r"satopt\[metis\]"):
+    with pytest.raises(so.InputError, match="pip install pymetis"):
         so.cluster_graph(graph, 3, method="metis")
 
 

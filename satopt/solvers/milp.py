@@ -1,5 +1,6 @@
 """The whole counts that meet the linear limits, as a mixed-integer program for HiGHS."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,8 @@ def _solve(
         np.concatenate([np.broadcast_to(b[side], h) for b, h in zip(blocks, heights, strict=True)])
         for side in (1, 2)
     )
-    result = optimize.milp(
+    solve = partial(
+        optimize.milp,
         np.concatenate([cost, np.full(m, float(target is not None)), np.zeros(len(levels))]),
         constraints=(sparse.block_array([b[0] for b in blocks], format="csr"), low, high),
         integrality=np.repeat([1, 0, 1], [m, m, len(levels)]),
@@ -87,12 +89,15 @@ def _solve(
             np.concatenate([region.lower, np.zeros(m + len(levels))]),
             np.concatenate([region.upper, np.full(m, np.inf), np.ones(len(levels))]),
         ),
-        options={
-            "time_limit": min(clock.left, _MOST_SECONDS),
-            # Near is enough when rounding; an extreme total must be the extreme.
-            "mip_rel_gap": 0 if target is None else 0.9,
-        },
     )
+    # Near is enough when rounding; an extreme total must be the extreme.
+    options = {"mip_rel_gap": 0 if target is None else 0.9}
+    # HiGHS's presolve has called feasible programs infeasible, so such a verdict is confirmed.
+    for presolve in (True, False):
+        limit = min(clock.left, _MOST_SECONDS)
+        result = solve(options=options | {"presolve": presolve, "time_limit": limit})
+        if result.status != _INFEASIBLE:
+            break
     if result.status == _INFEASIBLE:
         raise Empty
     if result.x is None or (target is None and not result.success):

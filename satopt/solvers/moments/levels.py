@@ -88,7 +88,8 @@ def _solve(
             np.append(np.zeros(2 * n), least),
             np.append(np.full(2 * n, clusters), greatest),
         ),
-        options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.2 * closeness},
+        # The presolve of some versions of HiGHS gets this small program wrong.
+        options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.2 * closeness, "presolve": False},
     )
     if result.x is None:
         return None

@@ -26,9 +26,9 @@ class Clock:
     cut_short: bool = False
 
     @classmethod
-    def after(cls, seconds: float | None) -> "Clock":
-        """Return one that runs out in so many seconds, or never."""
-        return cls() if seconds is None else cls(time.time() + seconds)
+    def after(cls, seconds: float) -> "Clock":
+        """Return one that runs out in so many seconds."""
+        return cls(time.time() + seconds)
 
     @property
     def left(self) -> float:

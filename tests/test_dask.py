@@ -14,7 +14,7 @@ def test_solve_and_simulate_on_a_local_cluster():
     problem, search = so.Problem(population, so.InterferenceMSE()), so.Search(effort=0.05)
     design = problem.solve(search).design
     alone = so.simulate(population, design, draws=20_000)
-    loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
         distributed.Client(cluster) as client,

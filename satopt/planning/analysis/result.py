@@ -85,7 +85,7 @@ class Analysis(Tabular):
         return frame.assign(**{"p-value": pd.Series({frame.index[0]: self.p_value}, dtype=float)})
 
     def _footnotes(self) -> tuple[str, ...]:
-        verb = "difference in means estimates" if self.interval is None else "first interval covers"
+        verb = "first row stands for" if self.interval is None else "first interval covers"
         lines = [f"The {verb} {self.covers}."]
         if self.p_value is not None:
             lines.append(f'The p-value tests "no effect on anyone", by {cell(self.draws)} redraws.')

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from formulations import checks
 from formulations.errors import InputError
-from formulations.layout import as_index
+from formulations.layout import Layout, as_index
 from formulations.typing import Floats, Ints, Sparse
 
 
@@ -63,6 +63,14 @@ class Network:
         matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
         checks.frozen(matrix.data)
         return cls(matrix, len(loops), duplicates)
+
+
+def neighbours_mean(layout: Layout, shares: Sparse | None, values: Floats) -> Floats:
+    """Return the weighted mean over each unit's neighbours: with no graph, its cluster-mates."""
+    if shares is not None:
+        return shares @ values
+    mates = np.maximum(layout.sizes - 1, 1)[layout.index]
+    return (layout.sums(values)[layout.index] - values) / mates
 
 
 def _from_matrix(graph: Any, n: int) -> Sparse:

@@ -10,9 +10,9 @@ import pandas as pd
 from formulations import checks
 from formulations.display import Tabular, facts
 from formulations.errors import InputError
-from formulations.graph import Network
+from formulations.graph import Network, neighbours_mean
 from formulations.layout import Layout, first_index
-from formulations.moments.links import measure_links, ratio
+from formulations.moments.links import measure_links
 from formulations.moments.statistics import Source, Statistics
 from formulations.typing import Floats, Ints, override
 from formulations.uncertainty import Uncertainty
@@ -246,11 +246,8 @@ class Population(Tabular):
 
     def exposure(self, treated: Any) -> Floats:
         """Return the weighted share of each unit's neighbours that is treated."""
-        layout = self.layout
-        z = layout.per_unit(treated, "treated")
-        if self.network is not None:
-            return self.network.shares @ z
-        return ratio(layout.sums(z)[layout.index] - z, (layout.sizes - 1)[layout.index])
+        shares = None if self.network is None else self.network.shares
+        return neighbours_mean(self.layout, shares, self.layout.per_unit(treated, "treated"))
 
     def outcomes(self, treated: Any) -> Floats:
         """Return each unit's outcome under an assignment, if the guesses are right."""
@@ -304,3 +301,8 @@ class Population(Tabular):
                 **vars(self.uncertainty),
             }
         )
+
+
+def checked(population: Any) -> Population:
+    """Return the argument if it is a population."""
+    return checks.instance(population, "population", Population, "so.Population(clusters, ...)")

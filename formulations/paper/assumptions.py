@@ -11,9 +11,9 @@ from formulations.layout import Layout
 from formulations.moments.links import cluster_sums
 from formulations.moments.permutation import central_moments
 from formulations.moments.statistics import centred
-from formulations.paper.moments import asymptotic_moments, checked, equal_clusters, exact_moments
+from formulations.paper.moments import asymptotic_moments, equal_clusters, exact_moments
 from formulations.paper.saturations import ladder
-from formulations.population import Population
+from formulations.population import Population, checked
 from formulations.typing import Floats, Sparse, override
 
 _WANTED = {

@@ -7,8 +7,8 @@ import numpy as np
 from formulations import checks
 from formulations.generators import block_matrix
 from formulations.moments.links import ratio
-from formulations.paper.moments import checked, mean_spillovers
-from formulations.population import Population
+from formulations.paper.moments import mean_spillovers
+from formulations.population import Population, checked
 from formulations.typing import Floats, Ints, Sparse
 
 _NODES = 48

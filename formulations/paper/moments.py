@@ -15,7 +15,7 @@ from formulations.errors import InputError
 from formulations.moments.links import ratio
 from formulations.moments.permutation import PermutationMoments, permutation_moments
 from formulations.moments.statistics import Source, Statistics
-from formulations.population import Population
+from formulations.population import Population, checked
 from formulations.setting import Setting
 from formulations.typing import Floats, override
 
@@ -98,11 +98,6 @@ def asymptotic_moments(
     total[1] += ((doubt.cluster_sd * kappa * setting.sizes) ** 2).sum()
     method = "simplified" if simplified else "asymptotic"
     return Moments(tuple(total.tolist()), *_bias(setting, guess), setting.share, method)
-
-
-def checked(population: Population) -> Population:
-    """Return ``population`` if it is one."""
-    return checks.instance(population, "population", Population, "so.Population(clusters, ...)")
 
 
 def equal_clusters(population: Population, treated: float | int) -> Setting:

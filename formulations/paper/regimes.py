@@ -8,9 +8,9 @@ import pandas as pd
 from formulations import checks
 from formulations.display import Tabular, facts
 from formulations.moments.permutation import central_moments
-from formulations.paper.moments import asymptotic_moments, checked, equal_clusters, exact_moments
+from formulations.paper.moments import asymptotic_moments, equal_clusters, exact_moments
 from formulations.paper.saturations import ladder
-from formulations.population import Population
+from formulations.population import Population, checked
 from formulations.setting import Setting
 from formulations.typing import override
 

@@ -12,7 +12,7 @@ import pandas as pd
 from formulations import checks
 from formulations.display import Tabular
 from formulations.layout import Layout, as_text
-from formulations.population import Population
+from formulations.population import Population, checked
 from formulations.typing import Bools, Floats, Ints
 from satopt.designs.randomness import Purpose, stream
 from satopt.designs.storage import write_design
@@ -214,14 +214,8 @@ def has_both_arms(counts: Ints, layout: Layout) -> Bools:
     return (totals > 0) & (totals < layout.n_units)
 
 
-def checked(population: Any) -> Population:
-    """Return the argument if it is a population."""
-    return checks.instance(population, "population", Population, "so.Population(clusters, ...)")
-
-
 def cluster_order(population: Any, design: Any) -> Ints:
     """Check that a design fits a population; return the columns that put it in that order."""
     layout = checked(population).layout
     example = "solution.design, or one such as so.stratified(population)"
-    base: Any = Design
-    return np.argsort(checks.instance(design, "design", base, example).layout.match(layout))
+    return np.argsort(checks.instance(design, "design", Design, example).layout.match(layout))

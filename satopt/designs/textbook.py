@@ -6,8 +6,7 @@ import numbers
 import numpy as np
 
 from formulations import checks
-from formulations.population import Population
-from satopt.designs.base import checked
+from formulations.population import Population, checked
 from satopt.designs.randomized import RandomizedDesign
 from satopt.designs.randomness import ONE
 from satopt.designs.rounding import split

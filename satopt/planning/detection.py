@@ -11,10 +11,10 @@ import pandas as pd
 from formulations import checks
 from formulations.display import Tabular, facts
 from formulations.errors import InputError
-from formulations.population import Population
+from formulations.population import Population, checked
 from formulations.typing import override
 from satopt.designs import Design, Evaluation, clustered, evaluate, stratified
-from satopt.designs.base import checked, cluster_order
+from satopt.designs.base import cluster_order
 from satopt.planning.support import has_fixed_counts, unrandomized_share
 
 TEXTBOOK = {"stratified": stratified, "clustered": clustered}

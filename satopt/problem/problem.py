@@ -14,13 +14,13 @@ from formulations.constraints.base import Constraint
 from formulations.display import Tabular, Text, facts
 from formulations.errors import InputError, SolverError
 from formulations.objectives.base import Formulation, term_name
-from formulations.population import Population
+from formulations.population import Population, checked
 from formulations.region import Region
 from formulations.setting import Setting
 from formulations.typing import Ints, override
 from satopt._parallel import check_jobs
 from satopt.designs import Design, DeterministicDesign, evaluate
-from satopt.designs.base import checked, cluster_order
+from satopt.designs.base import cluster_order
 from satopt.problem.conflicts import first_design
 from satopt.problem.route import automatic_route, solver_named
 from satopt.problem.solution import Solution

@@ -11,6 +11,7 @@ from satopt.solvers import modelling
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.bounds.dual import dual_bound
 from satopt.solvers.program import Program
+from satopt.solvers.totals import fit_total
 
 # Taken off Clarabel's optimum, as a share of the objective's scale: 100 times its tolerance.
 _MARGIN = 1e-6
@@ -58,8 +59,6 @@ def _tangent_bound(program: Program, point: Floats, options: SolverOptions) -> f
         return -np.inf
     region = program.region
     # The curvature was judged with the total fixed, so the point must have it exactly.
-    short = region.total - region.sizes @ point
-    room = program.upper - point if short > 0 else point - program.lower
-    point = point + short * room / (region.sizes @ room or 1)
+    point = fit_total(region, point * region.sizes) / region.sizes
     plane = Quartic.tangent(program.form, point, region.setting.share)
     return dual_bound(plane, region, program.value(point), options.clock).bound

@@ -27,11 +27,23 @@ def combinations(
         ways = np.maximum(np.searchsorted(values, high - least[at] - sums, "right") - first, 0)
         if ways.sum() > most:
             return None
-        parent = np.repeat(np.arange(len(sums)), ways)
-        picked = values[np.arange(len(parent)) + (first - np.cumsum(ways) + ways)[parent]]
+        parent, places = branch(first, ways)
+        picked = values[places]
         sums = sums[parent] + picked
         layers.append((parent, picked))
-    picks, rows = np.empty((len(sums), len(layers)), dtype=np.int64), np.arange(len(sums))
+    return trace(layers, len(sums))
+
+
+def branch(first: Ints, ways: Ints) -> tuple[Ints, Ints]:
+    """Give each row ``ways`` children, numbered from ``first``; return their rows and numbers."""
+    parent = np.repeat(np.arange(len(ways)), ways)
+    return parent, np.arange(len(parent)) + (first - np.cumsum(ways) + ways)[parent]
+
+
+def trace(layers: list[tuple[Ints, Ints]], leaves: int) -> Ints:
+    """Return the picks on the way to each leaf, from each layer's parents and picks."""
+    picks = np.empty((leaves, len(layers)), dtype=np.int64)
+    rows: Ints = np.arange(leaves)
     for at, (parent, picked) in reversed(list(enumerate(layers))):
         picks[:, at], rows = picked[rows], parent[rows]
     return picks

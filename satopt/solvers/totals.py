@@ -28,6 +28,14 @@ def extreme_total(region: Region, low: int, high: int, sign: int) -> int | None:
     return low + (bits & -bits if sign > 0 else bits).bit_length() - 1 if bits else None
 
 
+def fit_total(region: Region, target: Floats) -> Floats:
+    """Clip fractional counts to their ranges, and spread the total's error over the room left."""
+    target = np.clip(target, region.lower, region.upper)
+    short = region.total - target.sum()
+    room = region.upper - target if short > 0 else target - region.lower
+    return target + short * room / (room.sum() or 1)
+
+
 def round_to_total(region: Region, target: Floats) -> Ints | None:
     """Return counts near ``target`` that each cluster allows and that have the right total.
 
@@ -37,11 +45,7 @@ def round_to_total(region: Region, target: Floats) -> Ints | None:
         return None
     if not region.lower.sum() <= region.total <= region.upper.sum():
         return None
-    target = np.clip(target, region.lower, region.upper)
-    # Spread any error in the total over the room that is left on that side.
-    short = region.total - target.sum()
-    room = region.upper - target if short > 0 else target - region.lower
-    target = target + short * room / (room.sum() or 1)
+    target = fit_total(region, target)
     if region.allowed:
         return _round_with_gaps(region, target)
     counts = np.floor(target + 1e-9).astype(np.int64)

@@ -4,22 +4,15 @@ Sixty-four draws advance together, one to each bit of a word: a unit's treatment
 word, and the edges are read once for all of them.
 """
 
-import numba
 import numpy as np
 
 from formulations.typing import Floats, Ints
+from satopt._compiling import compiled
 
 LANES = 64
 
 
-def _compiled(function):  # type: ignore[no-untyped-def]
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # There is no folder in which to keep the cache.
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-@_compiled
+@compiled
 def draw_units(key: np.uint64, counts: Ints, index: Ints, sizes: Ints) -> Ints:
     """Return one word per unit, whose bit d is its treatment under ``counts[:, d]``.
 
@@ -43,7 +36,7 @@ def draw_units(key: np.uint64, counts: Ints, index: Ints, sizes: Ints) -> Ints:
     return words
 
 
-@_compiled
+@compiled
 def arm_sums(
     words: Ints,
     counts: Ints,

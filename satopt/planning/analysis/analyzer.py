@@ -59,8 +59,7 @@ def analyze(
     -------
     Analysis
     """
-    base: Any = Design
-    checks.instance(design, "design", base, "solution.design, or so.load_design(path)")
+    checks.instance(design, "design", Design, "solution.design, or so.load_design(path)")
     seed, level = checks.whole(seed, "seed"), chance(level, "level")
     draws = checks.whole(
         default_draws(design.layout.n_units) if draws is None else draws, "draws", 1

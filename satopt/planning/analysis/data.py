@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from formulations.errors import InputError
-from formulations.moments.links import ratio
+from formulations.graph import neighbours_mean
 from formulations.moments.statistics import centred
 from formulations.typing import Bools, Floats, Ints, Sparse
 from satopt.designs import Design
@@ -71,11 +71,7 @@ class Fielded:
 
     def neighbours_mean(self, values: Floats) -> Floats:
         """Average a value of every unit over the neighbours of each unit seen."""
-        if self.shares is not None:
-            return (self.shares @ values)[self.seen]
-        layout = self.design.layout
-        others = layout.sums(values)[self.index] - values[self.seen]
-        return ratio(others, layout.sizes[self.index] - 1)
+        return neighbours_mean(self.design.layout, self.shares, values)[self.seen]
 
     def contrast(self, values: Floats) -> float:
         """Return the treated mean less the control mean, of a value of the units seen."""

@@ -4,9 +4,11 @@ All of it is in one file because numba's cache does not notice a change in anoth
 """
 
 import math
+from functools import partial
 
 from numba import njit, uint64
 
+from satopt._compiling import compiled
 from satopt.solvers.annealing.layout import (
     BY_V,
     BY_VX,
@@ -24,7 +26,7 @@ from satopt.solvers.annealing.layout import (
 )
 
 # Nothing here allocates, and counting references to the arrays would cost more than the work.
-_compiled = njit(cache=True, error_model="numpy", nogil=True, _nrt=False)
+_compiled = partial(compiled, _nrt=False)
 # A call would copy the descriptors of all the arrays, which also costs more than the work.
 _inlined = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)
 

@@ -9,6 +9,7 @@ import numpy as np
 from formulations.errors import SolverError
 from formulations.region import Region
 from formulations.typing import Bools, Floats, Ints, override
+from satopt.solvers.enumeration import branch, trace
 from satopt.solvers.moments.limits import shared_limits
 from satopt.solvers.totals import round_to_total
 
@@ -78,21 +79,18 @@ class Family(ABC):
         """Return every design, as a row of one option for each slot; None if they are too many."""
         steps, most = self.steps, min(_MOST_DESIGNS, _MOST_CELLS // self.slots)
         most = max(most, len(steps)) if self.slots <= 2 else most
-        picked, left, layers = np.zeros(1, dtype=np.int64), np.array([self.total]), []
+        picked: Ints = np.zeros(1, dtype=np.int64)
+        left, layers = np.array([self.total]), []
         for slots in range(self.slots, 0, -1):
             # Options are picked in ascending order, and must leave the total within reach.
             first = np.maximum(picked, np.searchsorted(steps, left - (slots - 1) * steps[-1]))
             ways = np.maximum(np.searchsorted(steps, left // slots, "right") - first, 0)
             if ways.sum() > most:
                 return None
-            parent = np.repeat(np.arange(len(left)), ways)
-            picked = np.arange(len(parent)) + (first - np.cumsum(ways) + ways)[parent]
+            parent, picked = branch(first, ways)
             left = left[parent] - steps[picked]
             layers.append((parent, picked))
-        picks, rows = np.empty((len(left), self.slots), dtype=np.int64), np.arange(len(left))
-        for at, (parent, picked) in reversed(list(enumerate(layers))):
-            picks[:, at], rows = picked[rows], parent[rows]
-        return picks
+        return trace(layers, len(left))
 
     def _by_slot(self, shares: Floats | Ints, values: Ints) -> Floats:
         """Lay the shares along the slots, and return the mean of ``values`` over each slot."""

@@ -40,7 +40,7 @@ def shares(population):
         "% sym unweighted\n01  02\n02  03",
         "Friends in 2024\n01,02\n02,03\n",
         "01 02 {}\n02 03 {}\n",
-        gzip.compress(b"01,02\n02,03\n"),
+        gzip.compress(b"01,02\n02,03\n", mtime=0),
     ],
 )
 def test_edge_lists(read, edges):

@@ -38,7 +38,7 @@ def written(form, frame=FRAME):
 
 @pytest.mark.parametrize("form", WRITERS)
 def test_formats_with_types(save, form):
-    for file in (written(form), save(gzip.compress(written(form).read_bytes()), "misnamed.csv")):
+    for file in (written(form), save(gzip.compress(written(form).read_bytes(), mtime=0), "misnamed.csv")):
         population = so.read_population(file, baseline="y")
         assert list(population.units) == list(FRAME["unit"])
         assert list(population.clusters) == list(FRAME["cluster"])
@@ -169,6 +169,6 @@ def test_limits(save, monkeypatch, what):
 def test_the_limit_on_size_holds_after_unpacking(save, monkeypatch):
     monkeypatch.setitem(limits.MOST, "bytes", 10_000)
     np.savez_compressed(archive := io.BytesIO(), data=np.zeros(10_000))
-    for content in (gzip.compress(b"1,2\n" * 10_000), archive.getvalue()):
+    for content in (gzip.compress(b"1,2\n" * 10_000, mtime=0), archive.getvalue()):
         with pytest.raises(so.InputError, match="unpacked, has more than 10,000 bytes"):
             so.read_edges(save(content))

@@ -26,7 +26,7 @@ SAME = {
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
     "windows": CLEAN.encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "crlf": text(end="\r\n"),
     "cr": text(end="\r"),
     "cr cr lf": text(end="\r\r\n"),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 import satopt as so
-from formulations.typing import Ints, Sparse
+from formulations.support.typing import Ints, Sparse
 
 DOUBT = so.Uncertainty(cluster_sd=0.3, spillover_sd=0.15)
 REAL = {

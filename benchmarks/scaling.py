@@ -9,7 +9,7 @@ import numpy as np
 import satopt as so
 from benchmarks import populations
 from benchmarks.measuring import peak_megabytes, timed, verdict
-from formulations.typing import Ints, Sparse
+from formulations.support.typing import Ints, Sparse
 
 
 def _evaluate(index: Ints, graph: Sparse) -> so.Evaluation:

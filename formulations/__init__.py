@@ -1,18 +1,12 @@
 """What to minimise: the population, its exact moments, objectives and constraints."""
 
+import sys
+
 from formulations import paper
 from formulations.constraints.base import Constraint
 from formulations.constraints.custom import ConvexConstraint, SmoothConstraint
 from formulations.constraints.linear import Balance, Budget, Linear
 from formulations.constraints.per_cluster import Bounds, Fix, Levels, MinPerArm
-from formulations.errors import (
-    InfeasibleError,
-    InputError,
-    SatoptError,
-    SatoptWarning,
-    SolverError,
-)
-from formulations.generators import stochastic_block_model
 from formulations.objectives.base import Formulation
 from formulations.objectives.conditional import InterferenceMSE, SquaredBias, SutvaMSE, Variance
 from formulations.objectives.custom import Convex, Quadratic, Smooth
@@ -20,8 +14,16 @@ from formulations.objectives.randomized import RandomizedMoments, SymmetricMomen
 from formulations.objectives.stratified import StratifiedVariance
 from formulations.objectives.worst_case import WorstCase
 from formulations.population import Population
-from formulations.setting import Setting
-from formulations.uncertainty import Uncertainty
+from formulations.population.generators import stochastic_block_model
+from formulations.population.setting import Setting
+from formulations.population.uncertainty import Uncertainty
+from formulations.support.errors import (
+    InfeasibleError,
+    InputError,
+    SatoptError,
+    SatoptWarning,
+    SolverError,
+)
 
 __all__ = [
     "Balance",
@@ -57,3 +59,8 @@ __all__ = [
     "paper",
     "stochastic_block_model",
 ]
+
+
+# Released programs may name these modules: in a pickle, or to write a constraint of their own.
+for _moved in ("support.errors", "forms.region", "population.setting", "population.uncertainty"):
+    sys.modules[f"formulations.{_moved.partition('.')[2]}"] = sys.modules[f"formulations.{_moved}"]

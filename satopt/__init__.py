@@ -12,9 +12,11 @@ __version__ = "0.1.0"
 _LAYERS = (
     "formulations",
     "satopt.designs",
+    "satopt.evaluation",
     "satopt.solvers",
     "satopt.problem",
     "satopt.validation",
+    "satopt.analysis",
     "satopt.planning",
     "satopt.io",
     "satopt.report",
@@ -22,7 +24,7 @@ _LAYERS = (
 
 
 def __dir__() -> list[str]:
-    return sorted(name for layer in _LAYERS for name in import_module(layer).__all__)
+    return sorted({name for layer in _LAYERS for name in import_module(layer).__all__})
 
 
 def _export(name: str) -> Any:
@@ -37,7 +39,9 @@ def _export(name: str) -> Any:
 
 if TYPE_CHECKING:
     from formulations import *  # noqa: F403
+    from satopt.analysis import *  # noqa: F403
     from satopt.designs import *  # noqa: F403
+    from satopt.evaluation import *  # noqa: F403
     from satopt.io import *  # noqa: F403
     from satopt.planning import *  # noqa: F403
     from satopt.problem import *  # noqa: F403

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-from formulations.errors import InputError
+from formulations.support.errors import InputError
 
 
 def as_path(path: Any) -> Path:

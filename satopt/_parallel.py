@@ -4,8 +4,8 @@ import numbers
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from formulations import checks
-from formulations.errors import InputError
+from formulations.support import checks
+from formulations.support.errors import InputError
 
 _Shared = TypeVar("_Shared")
 _Task = TypeVar("_Task")

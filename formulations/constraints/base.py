@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from formulations.region import Restriction
-from formulations.setting import Setting
+from formulations.forms.region import Restriction
+from formulations.population.setting import Setting
 
 
 class Constraint(ABC):

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from formulations import callbacks
 from formulations.constraints.base import Constraint
-from formulations.curve import FAR, Curve
-from formulations.errors import InputError
-from formulations.region import Restriction, Rows
-from formulations.setting import Setting
-from formulations.typing import Expression, Floats, override
+from formulations.forms.curve import FAR, Curve
+from formulations.forms.region import Restriction, Rows
+from formulations.population.setting import Setting
+from formulations.support import callbacks
+from formulations.support.errors import InputError
+from formulations.support.typing import Expression, Floats, override
 
 _NAME, _OTHER = "ConvexConstraint", "SmoothConstraint"
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from formulations import checks
 from formulations.constraints.base import Constraint
-from formulations.errors import InputError
-from formulations.moments.statistics import centred
-from formulations.region import Restriction, Rows, SharedLimits
-from formulations.setting import Setting
-from formulations.typing import Floats, override
+from formulations.forms.region import Restriction, Rows, SharedLimits
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.arithmetic import centred
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, override
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
 from formulations.constraints.base import Constraint
-from formulations.errors import InputError
-from formulations.region import Restriction, SharedLimits
-from formulations.setting import Setting
-from formulations.typing import Floats, Ints, override
+from formulations.forms.region import Restriction, SharedLimits
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints, override
 
 # So that 0.3 of 10 units is 3, although the product of the floats is a little more.
 _DECIMALS = 7

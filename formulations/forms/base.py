@@ -2,34 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from enum import Enum
-from typing import TYPE_CHECKING
 
-from formulations.region import Region
-from formulations.typing import Expression, Floats
-
-if TYPE_CHECKING:
-    from formulations.forms.quartic import Quartic
-
-
-class Curvature(Enum):
-    """The shape of an objective on the feasible set, that is, with the total fixed."""
-
-    LINEAR = "linear"
-    CONVEX = "convex"
-    CONCAVE = "concave"
-    INDEFINITE = "neither convex nor concave"
-    UNKNOWN = "not known to be convex or concave"
-
-    @property
-    def is_convex(self) -> bool:
-        """Whether a convex solver applies."""
-        return self in (Curvature.LINEAR, Curvature.CONVEX)
-
-    @property
-    def is_concave(self) -> bool:
-        """Whether some vertex is a minimum."""
-        return self in (Curvature.LINEAR, Curvature.CONCAVE)
+from formulations.forms.curvature import Curvature
+from formulations.forms.region import Region
+from formulations.support.typing import Expression, Floats
 
 
 class Form(ABC):
@@ -75,6 +51,6 @@ class Form(ABC):
         """Return a convex cvxpy expression that is ``scale`` times the objective on ``region``."""
         raise TypeError(f"{self.kind} has no convex expression")
 
-    def minorant(self, saturations: Floats, centre: float) -> "Quartic | None":
-        """Return a quartic that is nowhere above the objective and touches it at this point."""
-        return None
+    def is_above_tangent(self, saturations: Floats) -> bool:
+        """Return whether the plane that `gradient` gives here is nowhere above the objective."""
+        return False

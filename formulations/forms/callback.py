@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from formulations import callbacks
-from formulations.errors import InputError
-from formulations.forms.base import Curvature, Form
-from formulations.forms.quartic import Quartic
-from formulations.region import Region
-from formulations.typing import Expression, Floats, override
+from formulations.forms.base import Form
+from formulations.forms.curvature import Curvature
+from formulations.forms.region import Region
+from formulations.support import callbacks
+from formulations.support.errors import InputError
+from formulations.support.typing import Expression, Floats, override
 
 _STEP = 1e-7
 
@@ -150,7 +150,5 @@ class ConvexForm(_Callback):
         return scale * self._apply(saturations)
 
     @override
-    def minorant(self, saturations: Floats, centre: float) -> Quartic | None:
-        if self._subgradient(saturations) is None:
-            return None
-        return Quartic.tangent(self, saturations, centre)
+    def is_above_tangent(self, saturations: Floats) -> bool:
+        return self._subgradient(saturations) is not None

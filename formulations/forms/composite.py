@@ -7,10 +7,11 @@ from operator import add
 
 import numpy as np
 
-from formulations.forms.base import Curvature, Form
+from formulations.forms.base import Form
+from formulations.forms.curvature import Curvature
 from formulations.forms.quartic import Quartic
-from formulations.region import Region
-from formulations.typing import Expression, Floats, override
+from formulations.forms.region import Region
+from formulations.support.typing import Expression, Floats, override
 
 
 def weighted_sum(terms: Sequence[tuple[float, Form]]) -> Form:

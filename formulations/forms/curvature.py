@@ -1,15 +1,36 @@
 """The curvature of a quadratic on the feasible set, where the total is fixed."""
 
+from enum import Enum
+
 import numpy as np
 from scipy import sparse
 
-from formulations.forms.base import Curvature
-from formulations.region import Region
-from formulations.typing import Floats, Sparse
+from formulations.forms.region import Region
+from formulations.support.typing import Floats, Sparse
 
 MOST_DENSE_CLUSTERS = 1500
 # Rounding error alone. Any more, and a huge penalty could hide the other terms' curvature.
 _EIGENVALUE_TOLERANCE = 4e-15
+
+
+class Curvature(Enum):
+    """The shape of an objective on the feasible set, that is, with the total fixed."""
+
+    LINEAR = "linear"
+    CONVEX = "convex"
+    CONCAVE = "concave"
+    INDEFINITE = "neither convex nor concave"
+    UNKNOWN = "not known to be convex or concave"
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether a convex solver applies."""
+        return self in (Curvature.LINEAR, Curvature.CONVEX)
+
+    @property
+    def is_concave(self) -> bool:
+        """Whether some vertex is a minimum."""
+        return self in (Curvature.LINEAR, Curvature.CONCAVE)
 
 
 def project(matrix: Floats, normal: Floats) -> Floats:

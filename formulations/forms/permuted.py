@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from formulations.errors import InputError
-from formulations.measure import Measure
+from formulations.forms.measure import Measure
+from formulations.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

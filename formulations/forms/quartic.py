@@ -7,11 +7,11 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
-from formulations.forms.base import Curvature, Form
-from formulations.forms.curvature import Hessian
+from formulations.forms.base import Form
+from formulations.forms.curvature import Curvature, Hessian
+from formulations.forms.region import Region
 from formulations.forms.terms import Bias, Coupling, merged
-from formulations.region import Region
-from formulations.typing import Expression, Floats, Sparse, override
+from formulations.support.typing import Expression, Floats, Sparse, override
 
 _BATCH_CELLS = 2_000_000
 
@@ -185,7 +185,3 @@ class Quartic(Form):
             if len(used := np.flatnonzero(top)):
                 total = total + top[used] @ cp.inv_pos(share[used])
         return total
-
-    @override
-    def minorant(self, saturations: Floats, centre: float) -> "Quartic":
-        return self

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from formulations.moments.links import Between
-from formulations.typing import Floats, Sparse
+from formulations.population.links import Between
+from formulations.support.typing import Floats, Sparse
 
 _T = TypeVar("_T")
 

@@ -1,22 +1,21 @@
 """Exact bias and variance of the difference in means, given each cluster's count."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from formulations.moments.links import Between, ratio
-from formulations.moments.statistics import Source
-from formulations.typing import Floats, Ints
-
-if TYPE_CHECKING:
-    from formulations.population import Population
+from formulations.population import Population
+from formulations.population.links import Between
+from formulations.population.statistics import Source
+from formulations.support.arithmetic import ratio
+from formulations.support.typing import Floats, Ints
 
 _BATCH_CELLS = 1_000_000
 _COLUMNS = 16
 _MOST_CELLS = 250_000_000
 
 
-def conditional_moments(population: "Population", counts: Ints) -> tuple[Floats, Floats]:
+def conditional_moments(population: Population, counts: Ints) -> tuple[Floats, Floats]:
     """Return the bias and the variance for each row of ``counts``. Totals may differ by row."""
     # A sparse product with several columns costs little more than with one.
     cost = evaluation_cost(population)
@@ -26,7 +25,7 @@ def conditional_moments(population: "Population", counts: Ints) -> tuple[Floats,
     return bias, variance
 
 
-def evaluation_cost(population: "Population") -> int:
+def evaluation_cost(population: Population) -> int:
     """Return the rough number of operations that one row of counts takes."""
     links = [s.between for s in population.sources if s.between is not None]
     return 20 * len(population.sizes) + sum(b.reach.nnz + 4 * b.strength.nnz for b in links)
@@ -40,7 +39,7 @@ def pair_weight(counts: Floats | Ints, sizes: Ints) -> Floats:
     )
 
 
-def _moments(population: "Population", counts: Ints) -> Floats:
+def _moments(population: Population, counts: Ints) -> Floats:
     sizes, units = population.sizes, population.n_units
     mu = counts.sum(axis=1, keepdims=True) / units
     kappa = 1 / (units * mu * (1 - mu))[:, 0]

@@ -5,10 +5,10 @@ from scipy import sparse
 
 from formulations.forms.quartic import Quartic
 from formulations.forms.terms import Bias, Coupling
-from formulations.moments.links import ratio
-from formulations.moments.statistics import Source
-from formulations.setting import Setting
-from formulations.typing import Floats
+from formulations.population.setting import Setting
+from formulations.population.statistics import Source
+from formulations.support.arithmetic import ratio
+from formulations.support.typing import Floats
 
 
 def multiply(a: Floats, b: Floats) -> Floats:

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.errors import InputError
 from formulations.forms.terms import Bias, Coupling
 from formulations.moments.expansion import bias_form, spread_polynomial, variance_form
-from formulations.moments.links import Between
-from formulations.setting import Setting
-from formulations.typing import Floats, Sparse
+from formulations.population.links import Between
+from formulations.population.setting import Setting
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Sparse
 
 if TYPE_CHECKING:
     from formulations.population import Population

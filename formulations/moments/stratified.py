@@ -4,20 +4,19 @@ The estimator is Σ w_j (Z_i − π_j) Y_i with w_j = λ_j / (N_j v_j). That is 
 with a weight for each cluster, so the same sums over the edges serve, taken for w γ.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from formulations import checks
-from formulations.errors import InputError
-from formulations.layout import Layout
 from formulations.moments.conditional import pair_weight
-from formulations.moments.links import measure_links, ratio
-from formulations.moments.statistics import Source, centred
-from formulations.typing import Floats, Ints
-
-if TYPE_CHECKING:
-    from formulations.population import Population
+from formulations.population import Population
+from formulations.population.layout import Layout
+from formulations.population.links import measure_links
+from formulations.population.statistics import Source
+from formulations.support import checks
+from formulations.support.arithmetic import centred, ratio
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints
 
 
 def stratum_weights(layout: Layout, weights: Any = None) -> Floats:
@@ -34,7 +33,7 @@ def stratum_weights(layout: Layout, weights: Any = None) -> Floats:
 
 
 def stratified_moments(
-    population: "Population", counts: Ints, weights: Floats
+    population: Population, counts: Ints, weights: Floats
 ) -> tuple[Floats, Floats]:
     """Return the bias and the variance for each row of ``counts``.
 
@@ -55,7 +54,7 @@ def stratified_moments(
     return np.full(len(counts), bias), np.maximum(variance, 0.0)
 
 
-def crosses_clusters(population: "Population") -> bool:
+def crosses_clusters(population: Population) -> bool:
     """Return whether spillover links clusters, so that each row of counts takes its own pass."""
     if population.network is None or not population.has_interference:
         return False  # A summary's links reach all units of a cluster alike, adding no variance.
@@ -80,7 +79,7 @@ def _within_clusters(source: Source, counts: Ints) -> Floats:
     return pi * (1 - pi) * spread + scale**2 * pair_weight(counts, stats.sizes) * stats.residual
 
 
-def _over_edges(population: "Population", counts: Ints, w: Floats) -> float:
+def _over_edges(population: Population, counts: Ints, w: Floats) -> float:
     layout, sizes = population.layout, population.sizes
     index, pi = layout.index, counts / sizes
     v, exposure = pi * (1 - pi), population.exposure(pi[index])

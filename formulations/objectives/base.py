@@ -5,16 +5,16 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from formulations import checks
 from formulations.constraints.base import Constraint
-from formulations.errors import InputError
 from formulations.forms.base import Form
 from formulations.forms.composite import weighted_sum
+from formulations.forms.measure import Measure
 from formulations.forms.permuted import PermutedForm
-from formulations.measure import Measure
 from formulations.population import Population
-from formulations.setting import Setting
-from formulations.typing import override
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import override
 
 
 class Formulation(ABC):

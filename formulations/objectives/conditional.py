@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from formulations import checks
 from formulations.forms.base import Form
-from formulations.measure import Measure
+from formulations.forms.measure import Measure
 from formulations.moments import expansion
 from formulations.objectives.base import Formulation
 from formulations.population import Population
-from formulations.setting import Setting
-from formulations.typing import override
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.typing import override
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from formulations import callbacks, checks
-from formulations.errors import InputError
 from formulations.forms.base import Form
 from formulations.forms.callback import ConvexForm, SmoothForm
 from formulations.forms.quartic import Quartic
 from formulations.objectives.base import Formulation
-from formulations.setting import Setting
-from formulations.typing import override
+from formulations.population.setting import Setting
+from formulations.support import callbacks, checks
+from formulations.support.errors import InputError
+from formulations.support.typing import override
 
 
 @dataclass(frozen=True, eq=False)

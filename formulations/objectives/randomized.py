@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from formulations import checks
-from formulations.errors import InputError
+from formulations.forms.measure import Measure
 from formulations.forms.permuted import PermutedForm
-from formulations.measure import Measure
 from formulations.objectives.base import Formulation
 from formulations.population import Population
-from formulations.setting import Setting
-from formulations.typing import override
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import override
 
 # The weights of the squared bias and of the variance.
 _TARGETS = {"mse": (1.0, 1.0), "variance": (0.0, 1.0), "bias": (1.0, 0.0)}

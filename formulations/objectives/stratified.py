@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from formulations import checks
 from formulations.constraints.base import Constraint
 from formulations.constraints.per_cluster import MinPerArm
-from formulations.errors import InputError
 from formulations.forms.base import Form
+from formulations.forms.measure import Measure
 from formulations.forms.quartic import Quartic
-from formulations.measure import Measure
 from formulations.moments.stratified import stratum_weights
 from formulations.objectives.base import Formulation
 from formulations.objectives.conditional import ignored_spillover
 from formulations.population import Population
-from formulations.setting import Setting
-from formulations.typing import override
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import override
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,16 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from formulations import checks
 from formulations.constraints.base import Constraint
-from formulations.errors import InputError
 from formulations.forms.base import Form
 from formulations.forms.composite import MaxForm
 from formulations.forms.permuted import PermutedForm
 from formulations.objectives.base import Formulation
 from formulations.population import Population
-from formulations.setting import Setting
-from formulations.typing import override
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import override
 
 
 @dataclass(frozen=True, eq=False)

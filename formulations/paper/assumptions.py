@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.display import Tabular
-from formulations.layout import Layout
-from formulations.moments.links import cluster_sums
 from formulations.moments.permutation import central_moments
-from formulations.moments.statistics import centred
 from formulations.paper.moments import asymptotic_moments, equal_clusters, exact_moments
 from formulations.paper.saturations import ladder
 from formulations.population import Population, checked
-from formulations.typing import Floats, Sparse, override
+from formulations.population.layout import Layout
+from formulations.population.links import cluster_sums
+from formulations.support import checks
+from formulations.support.arithmetic import centred
+from formulations.support.display import Tabular
+from formulations.support.typing import Floats, Sparse, override
 
 _WANTED = {
     "size_ratio": "1",

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from formulations import checks
-from formulations.generators import block_matrix
-from formulations.moments.links import ratio
 from formulations.paper.moments import mean_spillovers
 from formulations.population import Population, checked
-from formulations.typing import Floats, Ints, Sparse
+from formulations.population.generators import block_matrix
+from formulations.support import checks
+from formulations.support.arithmetic import ratio
+from formulations.support.typing import Floats, Ints, Sparse
 
 _NODES = 48
 _DECAY = 40.0  # exp(−40) is below rounding error

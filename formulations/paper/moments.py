@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.display import Tabular, facts
-from formulations.errors import InputError
-from formulations.moments.links import ratio
 from formulations.moments.permutation import PermutationMoments, permutation_moments
-from formulations.moments.statistics import Source, Statistics
 from formulations.population import Population, checked
-from formulations.setting import Setting
-from formulations.typing import Floats, override
+from formulations.population.setting import Setting
+from formulations.population.statistics import Source, Statistics
+from formulations.support import checks
+from formulations.support.arithmetic import ratio
+from formulations.support.display import Tabular, facts
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, override
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from formulations import checks
-from formulations.display import Tabular
-from formulations.errors import InputError
 from formulations.moments.permutation import PermutationMoments
 from formulations.paper.moments import Moments
-from formulations.typing import override
+from formulations.support import checks
+from formulations.support.display import Tabular
+from formulations.support.errors import InputError
+from formulations.support.typing import override
 
 _VALUES = {"mse": "MSE", "variance": "variance", "bias": "squared bias"}
 

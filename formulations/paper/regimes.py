@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from formulations import checks
-from formulations.display import Tabular, facts
 from formulations.moments.permutation import central_moments
 from formulations.paper.moments import asymptotic_moments, equal_clusters, exact_moments
 from formulations.paper.saturations import ladder
 from formulations.population import Population, checked
-from formulations.setting import Setting
-from formulations.typing import override
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.display import Tabular, facts
+from formulations.support.typing import override
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from formulations import checks
-from formulations.errors import InputError
 from formulations.moments import permutation
-from formulations.setting import Setting
-from formulations.typing import Floats
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats
 
 
 def central_moments(saturations: Any) -> tuple[float, float, float]:

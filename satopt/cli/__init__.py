@@ -19,8 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="satopt", obj=arguments)
     except Exception as error:
-        from formulations.display import printable
-        from formulations.errors import SatoptError
+        from formulations.support.display import printable
+        from formulations.support.errors import SatoptError
         from satopt.cli.output import in_flags
 
         if not isinstance(error, SatoptError):

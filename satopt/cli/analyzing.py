@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from formulations.errors import InputError
+from formulations.support.errors import InputError
+from satopt.analysis import analyze
 from satopt.cli import inputs, output
 from satopt.cli.options import EdgeFile, Format, Links, Results
 from satopt.designs import Design
@@ -13,7 +14,6 @@ from satopt.io import read_edges
 from satopt.io.assignment import match_units, read_treated
 from satopt.io.edges import Edges
 from satopt.io.formats import read_table
-from satopt.planning import analyze
 
 
 def run(

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from formulations.display import printable
-from formulations.errors import InputError
+from formulations.support.display import printable
+from formulations.support.errors import InputError
 from satopt.cli import inputs, output
 from satopt.io import write_csv
 

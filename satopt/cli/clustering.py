@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from formulations.display import printable
+from formulations.support.display import printable
 from satopt.cli import output
 from satopt.io import write_csv
 from satopt.io.edges import Edges

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from formulations import Formulation, InterferenceMSE, RandomizedMoments, SutvaMSE, checks
-from formulations.display import text_table
+from formulations import Formulation, InterferenceMSE, RandomizedMoments, SutvaMSE
+from formulations.support import checks
+from formulations.support.display import text_table
 from satopt.cli import output
 from satopt.problem import Problem, compare_solvers
 from satopt.problem.comparison import solver_names

@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from formulations.display import printable
-from formulations.errors import InputError
+from formulations.support.display import printable
+from formulations.support.errors import InputError
 from satopt.cli import output
 from satopt.designs import DeterministicDesign
 from satopt.io import write_csv

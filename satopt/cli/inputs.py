@@ -17,12 +17,12 @@ from formulations import (
     Population,
     Setting,
     Uncertainty,
-    checks,
     stochastic_block_model,
 )
 from formulations.constraints.base import Constraint
-from formulations.display import cell
-from formulations.errors import InputError, SatoptWarning
+from formulations.support import checks
+from formulations.support.display import cell
+from formulations.support.errors import InputError, SatoptWarning
 from satopt.cli.options import EdgeFile, Format, Guesses, Limits, Links
 from satopt.designs import Design, load_design
 from satopt.io.formats import read_table

@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from formulations import checks
-from formulations.display import printable
-from formulations.errors import InputError
+from formulations.support import checks
+from formulations.support.display import printable
+from formulations.support.errors import InputError
 
 _FLAGS = {
     "treated=": "--treated ",

@@ -1,10 +1,11 @@
-"""Designs: what they are, how they assign units, and their error by formula."""
+"""Designs: what they are, how they assign units, and how they are saved."""
+
+from importlib import import_module
+from typing import Any
 
 from satopt.designs.balanced import BalancedDesign, balance
 from satopt.designs.base import Design
 from satopt.designs.deterministic import DeterministicDesign
-from satopt.designs.estimates import Evaluation
-from satopt.designs.evaluation import evaluate
 from satopt.designs.independent import IndependentDesign
 from satopt.designs.loading import load_design
 from satopt.designs.randomized import RandomizedDesign
@@ -24,3 +25,10 @@ __all__ = [
     "stratified",
     "symmetric_beta",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Released programs import these two from here. They belong to a later layer, so load late.
+    if name in ("evaluate", "Evaluation"):
+        return getattr(import_module("satopt.evaluation"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.errors import InputError, SatoptWarning
 from formulations.moments.conditional import conditional_moments, evaluation_cost
 from formulations.population import Population
-from formulations.typing import Floats, Ints, override
+from formulations.support import checks
+from formulations.support.errors import InputError, SatoptWarning
+from formulations.support.typing import Floats, Ints, override
 from satopt.designs import randomness
 from satopt.designs.base import Design, Listing, Stages, cluster_order
 from satopt.designs.deterministic import DeterministicDesign
-from satopt.designs.evaluation import affordable_rows
 from satopt.designs.redrawing import usable
+from satopt.designs.sampling import affordable_rows
 
 _LARGEST_POOL = 1_000_000
 _FEWEST_KEPT = 100

@@ -9,11 +9,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.display import Tabular
-from formulations.layout import Layout, as_text
 from formulations.population import Population, checked
-from formulations.typing import Bools, Floats, Ints
+from formulations.population.layout import Layout, as_text
+from formulations.support import checks
+from formulations.support.display import Tabular
+from formulations.support.typing import Bools, Floats, Ints
 from satopt.designs.randomness import Purpose, stream
 from satopt.designs.storage import write_design
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.errors import InputError
-from formulations.layout import Layout
 from formulations.population import Population
-from formulations.typing import Floats, Ints, override
+from formulations.population.layout import Layout
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints, override
 from satopt.designs.base import Design, Listing, Stages, cluster_order, has_both_arms
 
 

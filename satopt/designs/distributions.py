@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from formulations import checks
-from formulations.errors import InputError
+from formulations.support import checks
+from formulations.support.errors import InputError
 
 _QUANTILES = 4096
 

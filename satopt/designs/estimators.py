@@ -2,20 +2,24 @@
 
 from typing import Any
 
-from formulations import checks
-from formulations.errors import InputError
-from formulations.layout import Layout
 from formulations.moments.stratified import stratum_weights
-from formulations.typing import Floats, Ints
+from formulations.population.layout import Layout
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints
 from satopt.designs.base import Design
-from satopt.designs.estimates import ESTIMATOR_NAMES
 
 
 def estimator_weights(
     estimator: Any, weights: Any, layout: Layout, design: Design, order: Ints
 ) -> Floats | None:
     """Check an estimator; return its weights in ``layout``'s order if it is the stratified one."""
-    if checks.choice(estimator, "estimator", list(ESTIMATOR_NAMES)) != "stratified":
+    if (
+        checks.choice(
+            estimator, "estimator", ["difference_in_means", "stratified", "cluster_means"]
+        )
+        != "stratified"
+    ):
         if weights is not None:
             raise InputError(
                 f"weights belongs to the stratified estimator, but estimator is {estimator!r}. "

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.display import facts
-from formulations.layout import Layout
 from formulations.population import Population
-from formulations.typing import Floats, Ints, override
+from formulations.population.layout import Layout
+from formulations.support import checks
+from formulations.support.display import facts
+from formulations.support.typing import Floats, Ints, override
 from satopt.designs import randomness
 from satopt.designs.base import Design, Listing, Stages
 from satopt.designs.distributions import atoms_of

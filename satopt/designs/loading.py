@@ -3,8 +3,8 @@
 import os
 from typing import Any
 
-from formulations import checks
-from formulations.layout import Layout
+from formulations.population.layout import Layout
+from formulations.support import checks
 from satopt.designs.balanced import BalancedDesign
 from satopt.designs.base import Design
 from satopt.designs.deterministic import DeterministicDesign

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations import checks
-from formulations.typing import Ints
+from formulations.support import checks
+from formulations.support.typing import Ints
 
 _FRACTION_BITS = 40
 ONE = 1 << _FRACTION_BITS

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from formulations.errors import InputError, SatoptWarning
-from formulations.layout import Layout
-from formulations.typing import Floats, Ints
+from formulations.population.layout import Layout
+from formulations.support.errors import InputError, SatoptWarning
+from formulations.support.typing import Floats, Ints
 from satopt.designs.base import Listing, has_both_arms
 
 _NEGLIGIBLE = 1e-9

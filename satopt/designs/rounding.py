@@ -5,7 +5,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from formulations.typing import Floats, Ints
+from formulations.support.typing import Floats, Ints
 from satopt.designs.randomness import ONE
 
 # How far a saturation that was computed in floating point may be from the one that was meant.

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.errors import InputError
-from formulations.layout import Layout, require_distinct
+from formulations.population.layout import Layout, require_distinct
+from formulations.support import checks
+from formulations.support.errors import InputError
 from satopt._files import as_path, atomic_write
 
 _FORMAT = "satopt-design"

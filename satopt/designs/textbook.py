@@ -5,8 +5,8 @@ import numbers
 
 import numpy as np
 
-from formulations import checks
 from formulations.population import Population, checked
+from formulations.support import checks
 from satopt.designs.randomized import RandomizedDesign
 from satopt.designs.randomness import ONE
 from satopt.designs.rounding import split

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.layout import as_index, as_text
+from formulations.population.layout import as_index, as_text
+from formulations.support import checks
 from satopt.io import ids
 from satopt.io.cells import trim
 from satopt.io.escaping import unescaped

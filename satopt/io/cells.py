@@ -1,19 +1,39 @@
 """Turn a column's cells, which are text or a format's own types, into text or into numbers."""
 
 from numbers import Number
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from formulations.typing import Floats, Ints
+from formulations.support.typing import Floats, Ints
 from satopt.io import numbers
+from satopt.io.header import Reading
 from satopt.io.messages import option, quote
 
-if TYPE_CHECKING:
-    from satopt.io.table import Table
-
 _BLANKS = " \t\r\n\v\f\u00a0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
+
+
+class TableLike(Protocol):
+    """What a conversion needs of the table that its cells are from."""
+
+    reading: Reading
+    separator: str | None
+
+    def cells(self, column: str) -> pd.Series:
+        """Return a column as it is stored."""
+
+    def samples(self) -> list[list[str]]:
+        """Return the text cells at the top of each column."""
+
+    def where(self, row: int) -> str:
+        """Say where a row is in the file."""
+
+    def error(self, rows: Any, cause: str, fix: str) -> Exception:
+        """Return an error about some rows."""
+
+    def note(self, text: str) -> None:
+        """Record something that the user should know."""
 
 
 def trim(text: str) -> str:
@@ -27,7 +47,7 @@ def recoded(codes: Ints, texts: list[str]) -> tuple[Ints, Any]:
     return merged[codes], distinct
 
 
-def to_text(table: "Table", name: str, cells: pd.Series) -> tuple[Ints, Any]:
+def to_text(table: TableLike, name: str, cells: pd.Series) -> tuple[Ints, Any]:
     """Return each row's code and the distinct texts. A stored 7.0 is "7"; a null is empty."""
     codes, values = _distinct(table, name, cells)
     if pd.api.types.infer_dtype(values, skipna=False) == "string":
@@ -44,7 +64,7 @@ def to_text(table: "Table", name: str, cells: pd.Series) -> tuple[Ints, Any]:
     return recoded(codes, [_text(value) for value in values])
 
 
-def _distinct(table: "Table", name: str, cells: pd.Series) -> tuple[Ints, Any]:
+def _distinct(table: TableLike, name: str, cells: pd.Series) -> tuple[Ints, Any]:
     if isinstance(cells.dtype, pd.CategoricalDtype):
         codes, values = cells.cat.codes.to_numpy(np.intp), cells.cat.categories.to_numpy(object)
         if codes.min() >= 0 and np.bincount(codes, minlength=len(values)).all():
@@ -70,7 +90,7 @@ def _text(value: Any) -> str:
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
-def to_numbers(table: "Table", name: str) -> Floats:
+def to_numbers(table: TableLike, name: str) -> Floats:
     """Return a column as numbers, with NaN where there is no value."""
     cells = table.cells(name)
     if cells.dtype.kind in "biuf":
@@ -94,7 +114,7 @@ def to_numbers(table: "Table", name: str) -> Floats:
     return values[codes]
 
 
-def _decimal_mark(table: "Table", name: str, written: Any, column: Any) -> str:
+def _decimal_mark(table: TableLike, name: str, written: Any, column: Any) -> str:
     """Return the decimal mark of the distinct cells ``written``; ``column`` has every row's."""
     given, fitting = table.reading.decimal, numbers.marks(written)
     if not fitting or (given and given not in fitting):
@@ -123,7 +143,7 @@ def _decimal_mark(table: "Table", name: str, written: Any, column: Any) -> str:
     return mark
 
 
-def _not_numbers(table: "Table", name: str, written: Any, column: Any) -> Exception:
+def _not_numbers(table: TableLike, name: str, written: Any, column: Any) -> Exception:
     if words := [cell for cell in written if not numbers.is_number(cell)]:
         return table.error(
             np.flatnonzero(pd.Index(column, dtype=object).isin(words)),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.errors import InputError
+from formulations.support.errors import InputError
 from satopt.io import limits
 from satopt.io.messages import option
 from satopt.io.repeated import categorical_cells

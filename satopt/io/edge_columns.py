@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.errors import InputError
-from formulations.typing import Floats, Ints
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints
 from satopt.io.header import fold
 from satopt.io.messages import option
 from satopt.io.repeated import first_rows

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.display import Tabular
-from formulations.errors import InputError
-from formulations.layout import as_index, as_text, require_distinct
-from formulations.typing import Floats, Ints, override
+from formulations.population.layout import as_index, as_text, require_distinct
+from formulations.support import checks
+from formulations.support.display import Tabular
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints, override
 from satopt.io import graphs, ids, limits
 from satopt.io.edge_columns import END_NAMES, end_columns, read_weights, require_one_weight
 from satopt.io.formats import table_of

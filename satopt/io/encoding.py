@@ -4,7 +4,7 @@ import codecs
 import re
 from itertools import islice
 
-from formulations.errors import InputError
+from formulations.support.errors import InputError
 from satopt.io.messages import option, quote
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.

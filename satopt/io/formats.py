@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from formulations.errors import InputError
+from formulations.support.errors import InputError
 from satopt.io import limits
 from satopt.io.header import Reading
 from satopt.io.messages import extra, option, parsing

@@ -6,8 +6,8 @@ import warnings
 import pandas as pd
 from scipy import sparse
 
-from formulations.errors import InputError
-from formulations.typing import Sparse
+from formulations.support.errors import InputError
+from formulations.support.typing import Sparse
 from satopt.io import limits
 from satopt.io.cells import trim
 from satopt.io.header import Reading

@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.typing import Ints
+from formulations.support import checks
+from formulations.support.typing import Ints
 from satopt.io.numbers import is_number
 
 Rows: TypeAlias = Sequence[Sequence[str]]

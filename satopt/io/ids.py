@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.typing import Ints
+from formulations.support import checks
+from formulations.support.typing import Ints
 from satopt.io.escaping import unescaped
 from satopt.io.messages import counted, option, quote
 from satopt.io.table import Table

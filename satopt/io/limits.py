@@ -1,6 +1,6 @@
 """How large a file may be. Each limit is checked before the memory that it guards is taken."""
 
-from formulations.errors import InputError
+from formulations.support.errors import InputError
 
 MOST = {
     "units": 10_000_000,

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from formulations import checks
-from formulations.errors import InputError
+from formulations.support import checks
+from formulations.support.errors import InputError
 
 
 def option(name: str, value: Any = ...) -> str:

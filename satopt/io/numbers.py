@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.typing import Floats
+from formulations.support.typing import Floats
 
 _MISSING = {"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"}
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}

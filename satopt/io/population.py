@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from formulations.errors import InputError
 from formulations.population import Population
-from formulations.uncertainty import Uncertainty
+from formulations.population.uncertainty import Uncertainty
+from formulations.support.errors import InputError
 from satopt.io import units as columns
 from satopt.io.edges import edge_table, edges_of
 from satopt.io.formats import read_table

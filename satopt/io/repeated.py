@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.typing import Ints
+from formulations.support.typing import Ints
 
 _LONGEST = 64  # bytes in a cell
 _LOW_BYTES = np.array([256**count - 1 for count in range(9)], dtype=np.uint64)

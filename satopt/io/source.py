@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import IO, TypeAlias
 from xml.parsers import expat
 
-from formulations import checks
-from formulations.display import printable
-from formulations.errors import InputError
+from formulations.support import checks
+from formulations.support.display import printable
+from formulations.support.errors import InputError
 from satopt.io import limits
 from satopt.io.messages import parsing
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.errors import InputError
-from formulations.typing import Floats, Ints
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints
 from satopt.io import cells as convert
 from satopt.io.header import SAMPLE, Reading, filled, fold, header_rows, shape
 from satopt.io.messages import counted, option, quote

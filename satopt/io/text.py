@@ -4,7 +4,7 @@ import contextlib
 import re
 from itertools import islice
 
-from formulations.errors import InputError
+from formulations.support.errors import InputError
 from satopt.io import delimited, limits
 from satopt.io.encoding import to_utf8
 from satopt.io.header import SAMPLE, Reading, locate, usual

@@ -7,9 +7,9 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.errors import InputError
-from formulations.typing import Floats
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats
 from satopt.io import ids, limits
 from satopt.io.header import fold
 from satopt.io.messages import counted, option, quote

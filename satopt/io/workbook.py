@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from formulations import checks
-from formulations.errors import InputError
+from formulations.support import checks
+from formulations.support.errors import InputError
 from satopt.io import limits
 from satopt.io.header import SAMPLE, Reading, fold, locate
 from satopt.io.messages import extra, option, parsing

@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.errors import InputError
+from formulations.support import checks
+from formulations.support.errors import InputError
 from satopt._files import atomic_write
 from satopt.io.escaping import escape
 from satopt.io.messages import quote

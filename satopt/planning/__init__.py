@@ -1,6 +1,6 @@
 """Before and after the experiment: inputs, power, sensitivity and analysis."""
 
-from satopt.planning.analysis import Analysis, analyze
+from satopt.analysis import Analysis, analyze
 from satopt.planning.comparison import compare_designs
 from satopt.planning.detection import Power, power, power_curve
 from satopt.planning.partition import Partition, cluster_graph

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from formulations import checks
-from formulations.display import cell
 from formulations.population import Population
-from satopt.designs import BalancedDesign, Design, DeterministicDesign, evaluate
-from satopt.planning import support
+from formulations.support import checks
+from formulations.support.display import cell
+from satopt.analysis import support
+from satopt.designs import BalancedDesign, Design, DeterministicDesign
+from satopt.evaluation import evaluate
 from satopt.planning.detection import power
 
 _DRAWS_OF_TOTALS = 200

@@ -1,6 +1,5 @@
 """The power of a design, and the smallest effect that it can detect."""
 
-import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.display import Tabular, facts
-from formulations.errors import InputError
 from formulations.population import Population, checked
-from formulations.typing import override
-from satopt.designs import Design, Evaluation, clustered, evaluate, stratified
+from formulations.support import checks
+from formulations.support.checks import chance
+from formulations.support.display import Tabular, facts, percent
+from formulations.support.errors import InputError
+from formulations.support.typing import override
+from satopt.analysis.support import has_fixed_counts, unrandomized_share
+from satopt.designs import Design, clustered, stratified
 from satopt.designs.base import cluster_order
-from satopt.planning.support import has_fixed_counts, unrandomized_share
+from satopt.evaluation import Evaluation, evaluate
 
 TEXTBOOK = {"stratified": stratified, "clustered": clustered}
 
@@ -216,15 +217,3 @@ def _makers(designs: Any) -> Mapping[Any, Callable[[Population, float], Design]]
             "the share, such as so.stratified, or a mapping of names to such functions."
         )
     return designs
-
-
-def chance(value: Any, name: str) -> float:
-    """Return ``value`` as a float strictly between 0 and 1."""
-    if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
-        raise InputError(f"{name} is {checks.plain(value)!r}. Give a number above 0 and below 1.")
-    return float(value)
-
-
-def percent(share: float) -> str:
-    """Write a share as a percentage, with all the digits that it was given."""
-    return f"{100 * share:g}%"

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations.layout import Layout
-from formulations.moments.links import ratio
-from formulations.typing import Bools, Floats, Ints
-from satopt.planning.regression import Coefficient, Regression
+from formulations.population.layout import Layout
+from formulations.support.arithmetic import ratio
+from formulations.support.typing import Bools, Floats, Ints
+from satopt.analysis.cluster_robust import Coefficient, Regression
 
 # A spread of exposure among like units that is wide enough to count, though rounding could make it.
 _REAL_SPREAD = 0.05

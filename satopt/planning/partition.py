@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from formulations import checks
-from formulations.display import Tabular, facts
-from formulations.errors import InputError
-from formulations.graph import Network
-from formulations.layout import as_index, as_text, require_distinct
-from formulations.typing import Ints, Sparse, override
+from formulations.population.graph import Network
+from formulations.population.layout import as_index, as_text, require_distinct
+from formulations.support import checks
+from formulations.support.display import Tabular, facts
+from formulations.support.errors import InputError
+from formulations.support.typing import Ints, Sparse, override
 
 _METIS_RESOLUTION = 1000  # METIS takes whole weights; the heaviest link gets this one
 

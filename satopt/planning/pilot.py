@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.display import Tabular
-from formulations.errors import InputError
-from formulations.layout import first_index
-from formulations.moments.links import ratio
 from formulations.population import EFFECTS, Population
-from formulations.typing import Floats, override
-from formulations.uncertainty import Uncertainty, variance_components
+from formulations.population.layout import first_index
+from formulations.population.uncertainty import Uncertainty, variance_components
+from formulations.support import checks
+from formulations.support.arithmetic import ratio
+from formulations.support.display import Tabular
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, override
 from satopt.planning.effects import fit_effects
 
 # One period cannot show how outcomes move, so assume this share of their spread.

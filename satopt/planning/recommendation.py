@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from formulations import InterferenceMSE, RandomizedMoments, checks
+from formulations import InterferenceMSE, RandomizedMoments
 from formulations.constraints.base import Constraint
-from formulations.display import Tabular
-from formulations.errors import SatoptError, SatoptWarning, SolverError
 from formulations.population import Population
-from formulations.typing import override
-from satopt.designs import Design, balance, clustered, evaluate
+from formulations.support import checks
+from formulations.support.display import Tabular
+from formulations.support.errors import SatoptError, SatoptWarning, SolverError
+from formulations.support.typing import override
+from satopt.designs import Design, balance, clustered
+from satopt.evaluation import evaluate
 from satopt.planning.comparison import cautions, compare_designs, trade_off
 from satopt.planning.detection import TEXTBOOK
 from satopt.planning.robustness import Sensitivity, sensitivity

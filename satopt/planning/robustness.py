@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.display import Tabular, cell
-from formulations.errors import InputError, SatoptWarning
 from formulations.population import Population
-from formulations.typing import Floats, override
-from satopt.designs import Design, Evaluation, evaluate
+from formulations.support import checks
+from formulations.support.display import Tabular, cell
+from formulations.support.errors import InputError, SatoptWarning
+from formulations.support.typing import Floats, override
+from satopt.designs import Design
 from satopt.designs.base import cluster_order
+from satopt.evaluation import Evaluation, evaluate
 from satopt.planning.detection import TEXTBOOK
 from satopt.planning.tails import default_draws, large_error
 

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from formulations import checks
-from formulations.errors import InputError
 from formulations.population import Population
-from satopt.designs import Design, Evaluation
-from satopt.validation.experiments import simulated_errors
+from formulations.support import checks
+from formulations.support.errors import InputError
+from satopt.designs import Design
+from satopt.evaluation import Evaluation
+from satopt.evaluation.experiments import simulated_errors
 
 _LEVEL = 0.95
 _FEWEST_DRAWS = 100

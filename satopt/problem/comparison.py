@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from formulations import checks
-from formulations.errors import InputError, SolverError
+from formulations.support import checks
+from formulations.support.errors import InputError, SolverError
 from satopt.problem.problem import Problem
 from satopt.problem.route import solver_named
 from satopt.solvers import SOLVERS, Solver

@@ -7,11 +7,11 @@ from math import comb
 
 import numpy as np
 
-from formulations import checks
-from formulations.errors import InfeasibleError
 from formulations.forms.permuted import PermutedForm
-from formulations.region import Region, Restriction
-from formulations.typing import Ints
+from formulations.forms.region import Region, Restriction
+from formulations.support import checks
+from formulations.support.errors import InfeasibleError
+from formulations.support.typing import Ints
 from satopt.solvers import Program, milp, moments, totals
 from satopt.solvers.clock import Clock
 from satopt.solvers.feasibility import nearest_feasible

@@ -9,18 +9,19 @@ from typing import Any
 
 import pandas as pd
 
-from formulations import checks
 from formulations.constraints.base import Constraint
-from formulations.display import Tabular, Text, facts
-from formulations.errors import InputError, SolverError
+from formulations.forms.region import Region
 from formulations.objectives.base import Formulation, term_name
 from formulations.population import Population, checked
-from formulations.region import Region
-from formulations.setting import Setting
-from formulations.typing import Ints, override
+from formulations.population.setting import Setting
+from formulations.support import checks
+from formulations.support.display import Tabular, Text, facts
+from formulations.support.errors import InputError, SolverError
+from formulations.support.typing import Ints, override
 from satopt._parallel import check_jobs
-from satopt.designs import Design, DeterministicDesign, evaluate
+from satopt.designs import Design, DeterministicDesign
 from satopt.designs.base import cluster_order
+from satopt.evaluation import evaluate
 from satopt.problem.conflicts import first_design
 from satopt.problem.route import automatic_route, solver_named
 from satopt.problem.solution import Solution

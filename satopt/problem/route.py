@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from formulations import checks
-from formulations.errors import InputError
-from formulations.forms.base import Curvature
+from formulations.forms.curvature import Curvature
 from formulations.forms.quartic import Quartic
-from formulations.typing import Ints
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Ints
 from satopt.solvers import SOLVERS, Program, Solver, moments
 from satopt.solvers.modelling import why_not_convex
 from satopt.solvers.vertex import Vertex, count_vertices

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from formulations.display import Tabular, cell, facts
-from formulations.typing import override
+from formulations.support.display import Tabular, cell, facts
+from formulations.support.typing import override
 from satopt.solvers.base import relative_gap
 
 

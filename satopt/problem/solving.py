@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from formulations import checks
-from formulations.errors import InputError, SatoptError, SolverError
-from formulations.typing import Floats, Ints
+from formulations.support import checks
+from formulations.support.errors import InputError, SatoptError, SolverError
+from formulations.support.typing import Floats, Ints
 from satopt.designs import Design, DeterministicDesign
-from satopt.designs.evaluation import rough_rows
+from satopt.designs.sampling import rough_rows
 from satopt.solvers import SOLVERS, Program, Search, Solver, SolverOptions, SolverResult, moments
 from satopt.solvers.base import relative_gap
 from satopt.solvers.climbing import climb, scorer

@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 import satopt
-from formulations import checks
-from formulations.display import cell, printable
+from formulations.support import checks
+from formulations.support.display import cell, printable
 from satopt._files import atomic_write
 from satopt.designs import DeterministicDesign
 from satopt.planning import Recommendation

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import checks
-from formulations.display import printable
+from formulations.support import checks
+from formulations.support.display import printable
 from satopt.designs import Design, DeterministicDesign, RandomizedDesign
 from satopt.planning import Sensitivity
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
-from formulations.typing import Ints
+from formulations.support.typing import Ints
 from satopt.designs import Design
 from satopt.solvers.clock import Clock
 from satopt.solvers.program import Program

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from formulations.forms.base import Form
-from formulations.region import Region
-from formulations.typing import Floats, Ints
+from formulations.forms.region import Region
+from formulations.support.typing import Floats, Ints
 from satopt.solvers.clock import Clock
 from satopt.solvers.moves import Moves
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from formulations.callbacks import BETWEEN_CALLS
+from formulations.support.callbacks import BETWEEN_CALLS
 
 
 @dataclass

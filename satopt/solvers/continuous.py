@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from formulations.curve import Curve
-from formulations.region import Region
-from formulations.typing import Floats
+from formulations.forms.curve import Curve
+from formulations.forms.region import Region
+from formulations.support.typing import Floats
 from satopt.solvers.clock import Clock
 
 # SLSQP works on dense matrices, and one step beyond this size takes many seconds.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations.errors import SolverError
 from formulations.forms.quartic import Quartic
-from formulations.typing import Floats
+from formulations.support.errors import SolverError
+from formulations.support.typing import Floats
 from satopt.solvers import modelling
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.bounds.dual import dual_bound

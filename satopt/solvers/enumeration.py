@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from formulations.region import Region
-from formulations.typing import Ints
+from formulations.forms.region import Region
+from formulations.support.typing import Ints
 
 _MOST_DESIGNS = 200_000
 _MOST_CELLS = 4_000_000

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from formulations.errors import SolverError
-from formulations.region import Region, Rows
-from formulations.typing import Floats, Ints
+from formulations.forms.region import Region, Rows
+from formulations.support.errors import SolverError
+from formulations.support.typing import Floats, Ints
 from satopt.solvers import modelling
 from satopt.solvers.climbing import climb, first_within_curves
 from satopt.solvers.clock import Clock

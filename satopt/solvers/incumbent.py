@@ -2,7 +2,7 @@
 
 import math
 
-from formulations.typing import Ints
+from formulations.support.typing import Ints
 from satopt.solvers.base import relative_gap
 from satopt.solvers.program import Program
 

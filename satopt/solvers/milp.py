@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from formulations.region import Region, Rows
-from formulations.typing import Floats, Ints, Sparse
+from formulations.forms.region import Region, Rows
+from formulations.support.typing import Floats, Ints, Sparse
 from satopt.solvers.clock import Clock
 
 _INFEASIBLE = 2

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from formulations.errors import SolverError
-from formulations.region import Region
-from formulations.typing import Expression
+from formulations.forms.region import Region
+from formulations.support.errors import SolverError
+from formulations.support.typing import Expression
 from satopt.solvers.clock import Clock
 from satopt.solvers.program import Program
 

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from formulations.errors import SolverError
-from formulations.forms.base import Curvature, Form
+from formulations.forms.base import Form
+from formulations.forms.curvature import Curvature
 from formulations.forms.permuted import PermutedForm
-from formulations.region import Region
-from formulations.typing import Floats, Ints
+from formulations.forms.region import Region
+from formulations.support.errors import SolverError
+from formulations.support.typing import Floats, Ints
 
 _SCALE_POINTS = 5
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from formulations.region import Restriction
-from formulations.typing import Floats, Ints
+from formulations.forms.region import Restriction
+from formulations.support.typing import Floats, Ints
 from satopt.solvers.climbing import climb, scorer
 from satopt.solvers.clock import Clock
 from satopt.solvers.feasibility import nearest_feasible

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from formulations.errors import SolverError
 from formulations.forms.base import Form
 from formulations.forms.composite import MaxForm, SumForm
 from formulations.forms.quartic import Quartic
-from formulations.typing import Floats, Sparse
+from formulations.support.errors import SolverError
+from formulations.support.typing import Floats, Sparse
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.program import Program
 

@@ -6,11 +6,11 @@ from operator import add, mul
 
 import numpy as np
 
-from formulations import checks
 from formulations.forms.base import Form
 from formulations.forms.composite import MaxForm, SumForm
 from formulations.forms.quartic import Quartic
-from formulations.typing import Floats, Ints
+from formulations.support import checks
+from formulations.support.typing import Floats, Ints
 from satopt.solvers.annealing.rounds import anneal
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.bounds.dual import dual_bound
@@ -125,8 +125,9 @@ def _stand_in(form: Form, pi: Floats, share: float, blend: bool) -> tuple[Quarti
     elif isinstance(form, MaxForm):
         parts = form.parts if blend else (form.worst(pi),)
         weights = (1 / len(parts),) * len(parts)
+    elif isinstance(form, Quartic):
+        return form, True
     else:
-        below = form.minorant(pi, share)
-        return below or Quartic.tangent(form, pi, share), below is not None
+        return Quartic.tangent(form, pi, share), form.is_above_tangent(pi)
     quartics, valid = zip(*(_stand_in(part, pi, share, blend) for part in parts), strict=True)
     return reduce(add, map(mul, quartics, weights)), all(valid)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from formulations.errors import SolverError
+from formulations.support.errors import SolverError
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.continuous import MOST_SLSQP_CLUSTERS, descend
 from satopt.solvers.program import Program

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from formulations.region import Region
-from formulations.typing import Floats, Ints
+from formulations.forms.region import Region
+from formulations.support.typing import Floats, Ints
 
 _FIRST_WINDOW = 16
 

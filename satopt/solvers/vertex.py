@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize, special
 
-from formulations.errors import SolverError
-from formulations.region import Region
-from formulations.typing import Ints
+from formulations.forms.region import Region
+from formulations.support.errors import SolverError
+from formulations.support.typing import Ints
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.climbing import scorer
 from satopt.solvers.enumeration import combinations

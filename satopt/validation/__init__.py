@@ -1,7 +1,7 @@
 """Checks on a design by simulation."""
 
+from satopt.evaluation.simulation import Simulation, simulate
 from satopt.validation.report import Check, Validation
-from satopt.validation.simulation import Simulation, simulate
 from satopt.validation.validator import validate
 
 __all__ = ["Check", "Simulation", "Validation", "simulate", "validate"]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from formulations.display import Tabular
-from formulations.typing import override
-from satopt.validation.simulation import Simulation
+from formulations.support.display import Tabular
+from formulations.support.typing import override
+from satopt.evaluation.simulation import Simulation
 
 
 @dataclass(frozen=True)

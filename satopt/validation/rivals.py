@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.typing import Floats, Ints
+from formulations.support.typing import Floats, Ints
 from satopt.designs import Design, DeterministicDesign
-from satopt.designs.evaluation import rough_rows
+from satopt.designs.sampling import rough_rows
 from satopt.solvers import Program, Search, SolverOptions, moments
 from satopt.solvers.climbing import climb, scorer
 from satopt.solvers.clock import Clock

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from formulations import checks
-from formulations.measure import Measure
+from formulations.forms.measure import Measure
 from formulations.population import Population
-from satopt.designs import Design, DeterministicDesign, evaluate
+from formulations.support import checks
+from satopt.designs import Design, DeterministicDesign
 from satopt.designs.base import cluster_order
+from satopt.evaluation import evaluate
+from satopt.evaluation.simulation import Simulation, simulate
 from satopt.problem import Problem
 from satopt.solvers import Program, moments
 from satopt.validation.report import Check, Validation
 from satopt.validation.rivals import EVEN_SPLIT, Rival, best_rivals
-from satopt.validation.simulation import Simulation, simulate
 
 # Standard errors allowed. A miss is simulated again at greater length before it counts, because
 # a sample that lacks a rare large error understates its own standard error.

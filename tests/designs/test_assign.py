@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import satopt as so
-from formulations.layout import Layout
+from formulations.population.layout import Layout
 from satopt.designs import base
 from tests.designs.stages import assert_frequencies
 from tests.oracle import random_case

@@ -38,7 +38,10 @@ def written(form, frame=FRAME):
 
 @pytest.mark.parametrize("form", WRITERS)
 def test_formats_with_types(save, form):
-    for file in (written(form), save(gzip.compress(written(form).read_bytes(), mtime=0), "misnamed.csv")):
+    for file in (
+        written(form),
+        save(gzip.compress(written(form).read_bytes(), mtime=0), "misnamed.csv"),
+    ):
         population = so.read_population(file, baseline="y")
         assert list(population.units) == list(FRAME["unit"])
         assert list(population.clusters) == list(FRAME["cluster"])

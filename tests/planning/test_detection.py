@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import satopt as so
-from satopt.validation.experiments import simulated_errors
+from satopt.evaluation.experiments import simulated_errors
 
 
 @pytest.fixture(scope="module")

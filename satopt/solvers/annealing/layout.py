@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from formulations.forms.quartic import Quartic
-from formulations.region import Region, Rows
-from formulations.typing import Floats, Ints, Sparse
+from formulations.forms.region import Region, Rows
+from formulations.support.typing import Floats, Ints, Sparse
 
 MOST_MOVERS = 4
 # Columns of Model.links; the squares' cross terms follow PAIR. "Back" is the transposed entry.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from formulations.forms.quartic import Quartic
-from formulations.typing import Floats, Ints
+from formulations.support.typing import Floats, Ints
 from satopt._parallel import run_tasks
 from satopt.solvers.base import OPTIMAL_GAP, SolverOptions
 from satopt.solvers.bounds.dual import dual_bound

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.forms.quartic import Quartic
-from formulations.region import Region
-from formulations.typing import Floats, Ints
+from formulations.forms.region import Region
+from formulations.support.typing import Floats, Ints
 from satopt.solvers.annealing import kernel
 from satopt.solvers.annealing.layout import Model, State
 from satopt.solvers.clock import Clock

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import optimize
 
 from formulations.forms.quartic import Quartic
-from formulations.region import Region
-from formulations.typing import Floats
+from formulations.forms.region import Region
+from formulations.support.typing import Floats
 from satopt.solvers.bounds.relaxation import Grid, Relaxation
 from satopt.solvers.clock import Clock
 

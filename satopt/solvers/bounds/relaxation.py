@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from formulations.forms.quartic import Quartic
+from formulations.forms.region import Region
 from formulations.moments.expansion import multiply, spread_polynomial
-from formulations.region import Region
-from formulations.typing import Floats, Ints, Sparse
+from formulations.support.typing import Floats, Ints, Sparse
 from satopt.solvers.bounds.separable import coupling_loss, enclose, enclose_cross
 
 _FEWEST_POINTS = 9

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from formulations.forms.curvature import project
+from formulations.forms.region import Region
 from formulations.forms.terms import Bias, Coupling
-from formulations.region import Region
-from formulations.typing import Floats, Ints, Sparse
+from formulations.support.typing import Floats, Ints, Sparse
 
 # Beyond this, eigenvalues cost more than the search, and Gershgorin's circles stand in.
 _MOST_DENSE_CLUSTERS = 1000

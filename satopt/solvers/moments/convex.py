@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.errors import SolverError
+from formulations.support.errors import SolverError
 from satopt.solvers.moments.value import Polynomial, permuted_form
 from satopt.solvers.program import Program
 

@@ -6,9 +6,9 @@ from operator import or_
 
 import numpy as np
 
-from formulations.errors import SolverError
-from formulations.region import Region
-from formulations.typing import Bools, Floats, Ints, override
+from formulations.forms.region import Region
+from formulations.support.errors import SolverError
+from formulations.support.typing import Bools, Floats, Ints, override
 from satopt.solvers.enumeration import branch, trace
 from satopt.solvers.moments.limits import shared_limits
 from satopt.solvers.totals import round_to_total

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from formulations.region import Region, Restriction
-from formulations.typing import Ints
+from formulations.forms.region import Region, Restriction
+from formulations.support.typing import Ints
 from satopt.designs import BalancedDesign, Design, RandomizedDesign
 from satopt.designs.base import BATCH_CELLS, cluster_order
 from satopt.solvers.moments.families import are_symmetric, families

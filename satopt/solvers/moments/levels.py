@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import optimize
 
-from formulations.typing import Floats
+from formulations.support.typing import Floats
 from satopt.solvers.moments.limits import NOISE, among
 
 _MOST_NODES = 2_000

@@ -5,9 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from formulations.errors import SolverError
-from formulations.region import Restriction, SharedLimits
-from formulations.typing import Bools, Floats
+from formulations.forms.region import Restriction, SharedLimits
+from formulations.support.errors import SolverError
+from formulations.support.typing import Bools, Floats
 
 # Saturations that differ by less are the same but for float error.
 NOISE = 1e-9

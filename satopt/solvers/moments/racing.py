@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from formulations.forms.measure import Measure
 from formulations.forms.permuted import PermutedForm
-from formulations.measure import Measure
 from formulations.moments.conditional import conditional_moments, evaluation_cost
 from formulations.moments.expansion import bias_form
-from formulations.setting import Setting
-from formulations.typing import Floats
+from formulations.population.setting import Setting
+from formulations.support.typing import Floats
 from satopt.designs import RandomizedDesign
 from satopt.designs.base import BATCH_CELLS, Stages, cluster_order
-from satopt.designs.evaluation import affordable_rows
+from satopt.designs.sampling import affordable_rows
 from satopt.solvers.clock import Clock
 
 _FEWEST_ROWS = 4

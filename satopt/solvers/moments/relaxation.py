@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from formulations.typing import Floats, Ints
+from formulations.support.typing import Floats, Ints
 from satopt.solvers.moments.families import Family
 from satopt.solvers.moments.value import Polynomial
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from formulations.moments.conditional import evaluation_cost
-from formulations.typing import Floats, Ints
+from formulations.support.typing import Floats, Ints
 from satopt.designs import Design, RandomizedDesign
 from satopt.solvers.moments.families import Family, families
 from satopt.solvers.moments.shapes import neighbours, widest

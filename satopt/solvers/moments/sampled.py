@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from itertools import takewhile
 
-from formulations.errors import SolverError
-from formulations.typing import Floats
+from formulations.support.errors import SolverError
+from formulations.support.typing import Floats
 from satopt.designs import RandomizedDesign
 from satopt.solvers.base import SolverOptions
 from satopt.solvers.moments.racing import Race

@@ -5,7 +5,7 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from formulations.typing import Floats
+from formulations.support.typing import Floats
 from satopt.solvers.moments.space import Space
 
 _SPREADS = np.linspace(0, 1, 21)[1:]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from formulations.errors import SolverError
+from formulations.support.errors import SolverError
 from satopt.designs import RandomizedDesign
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.moments.families import families

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from formulations.region import Region
-from formulations.typing import Floats
+from formulations.forms.region import Region
+from formulations.support.typing import Floats
 from satopt.designs import RandomizedDesign, clustered
 from satopt.solvers.moments import levels as on_levels
 from satopt.solvers.moments.limits import NOISE, allows, is_symmetric, shared_limits

@@ -4,21 +4,15 @@ import math
 
 import numpy as np
 
-from formulations.errors import SolverError
+from formulations.forms.measure import Measure
 from formulations.forms.permuted import PermutedForm
-from formulations.measure import Measure
 from formulations.moments.permutation import permutation_moments
 from formulations.paper import asymptotic_moments
-from formulations.typing import Floats
-from satopt.designs import (
-    BalancedDesign,
-    Design,
-    Evaluation,
-    IndependentDesign,
-    RandomizedDesign,
-    evaluate,
-)
+from formulations.support.errors import SolverError
+from formulations.support.typing import Floats
+from satopt.designs import BalancedDesign, Design, IndependentDesign, RandomizedDesign
 from satopt.designs.base import cluster_order
+from satopt.evaluation import Evaluation, evaluate
 from satopt.solvers.program import Program
 
 

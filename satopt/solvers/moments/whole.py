@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.typing import Floats, Ints
+from formulations.support.typing import Floats, Ints
 from satopt.solvers.base import OPTIMAL_GAP, relative_gap
 from satopt.solvers.clock import Clock
 from satopt.solvers.moments.families import Family

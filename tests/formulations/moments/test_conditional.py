@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from formulations.moments import links
 from formulations.moments.conditional import conditional_moments
 from formulations.moments.expansion import bias_form, mse_form, variance_form
-from formulations.setting import Setting
+from formulations.population import links
+from formulations.population.setting import Setting
 from tests.oracle import all_counts, random_case
 
 

@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement, permutations
 import numpy as np
 
 import satopt as so
-from formulations.region import Region
-from formulations.setting import Setting
+from formulations.forms.region import Region
+from formulations.population.setting import Setting
 from satopt.solvers.base import SolverOptions
 from satopt.solvers.moments import Moments
 from satopt.solvers.program import Program

@@ -70,9 +70,9 @@ def test_the_standard_error_is_the_spread_over_samples(target, monkeypatch):
     population = varied(0, np.arange(5, 25))
     compiled = program(population, so.RandomizedMoments(target), 145)
     design, results = so.RandomizedDesign(population, [0.2, 0.8] * 10), []
-    monkeypatch.setattr("satopt.designs.evaluation._MOST_ROWS", 300)
+    monkeypatch.setattr("satopt.designs.sampling.MOST_ROWS", 300)
     for seed in range(100):
-        monkeypatch.setattr("satopt.designs.evaluation._SEED", seed)
+        monkeypatch.setattr("satopt.evaluation.formula._SEED", seed)
         results.append(randomized_value(compiled, copy(design)))  # a design keeps its sample
     values, errors = np.transpose(results)
     assert errors.mean() == pytest.approx(values.std(), rel=0.25)

@@ -14,7 +14,7 @@ SIZES = [8, 10, 12, 15, 17, 20, 22, 25, 31, 40, 9, 11]
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr("satopt.designs.evaluation._MOST_ROWS", 2_000)
+    monkeypatch.setattr("satopt.designs.sampling.MOST_ROWS", 2_000)
 
 
 def two_levels(population, share, spreads):

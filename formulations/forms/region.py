@@ -1,0 +1,202 @@
+"""The feasible set: what each constraint allows, and what all of them allow together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from formulations.forms.curve import Curve
+from formulations.population.setting import Setting
+from formulations.support.typing import Bools, Floats, Ints, Sparse
+
+# Slack for rounding error only, relative to the size of a row's terms.
+_ROW_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Linear limits, ``low <= matrix @ saturations <= high``."""
+
+    matrix: Sparse
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def stack(cls, parts: list["Rows"], width: int) -> "Rows":
+        """Join several sets of rows, or none."""
+        parts = [cls(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0)), *parts]
+        return cls(
+            sparse.vstack([part.matrix for part in parts], format="csr"),
+            np.concatenate([part.low for part in parts]),
+            np.concatenate([part.high for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    @cached_property
+    def tolerance(self) -> Floats:
+        """How far rounding error alone can put each row past its limit."""
+        return _ROW_TOLERANCE * abs(self.matrix).sum(axis=1)
+
+    def excess(self, saturations: Floats | Ints) -> Floats:
+        """Return how far each row is past its limits; 0 where it holds."""
+        level = (self.matrix @ saturations.T).T
+        return np.maximum(np.maximum(self.low - level, level - self.high) - self.tolerance, 0.0)
+
+    def per_unit(self, sizes: Ints) -> "Rows":
+        """Return the same limits over counts, scaled so that one unit moves a row by at most 1."""
+        matrix = self.matrix @ sparse.diags_array(1 / sizes)
+        largest = abs(matrix).max(axis=1).toarray().ravel() if len(self) else np.zeros(0)
+        scale = 1 / np.where(largest > 0, largest, 1)
+        scaled = sparse.csr_array(matrix.multiply(scale[:, None]))
+        return Rows(
+            scaled, (self.low - self.tolerance) * scale, (self.high + self.tolerance) * scale
+        )
+
+
+@dataclass(frozen=True)
+class SharedLimits:
+    """Limits on a saturation that hold whichever cluster draws it.
+
+    Attributes
+    ----------
+    lower, upper : float
+    levels : tuple of float, optional
+        The only saturations allowed.
+    most_treated : float
+        The most units that may be treated in all.
+    """
+
+    lower: float = 0.0
+    upper: float = 1.0
+    levels: tuple[float, ...] | None = None
+    most_treated: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Restriction:
+    """What one constraint allows, in terms that every solver understands.
+
+    Attributes
+    ----------
+    name : str
+        How messages refer to the constraint.
+    lower, upper : numpy.ndarray, optional
+        The fewest and the most treated units in each cluster.
+    allowed : mapping
+        For some clusters, by position, the only counts allowed, sorted.
+    rows : Rows, optional
+    curve : Curve, optional
+    shared : SharedLimits, optional
+        The same limits for a randomized design; None if they tell clusters apart.
+    uses_total : bool
+        Whether the limits themselves change with the number of units treated.
+    notes : tuple of str
+        What the user should know about how the constraint was read.
+    """
+
+    name: str
+    lower: Ints | None = None
+    upper: Ints | None = None
+    allowed: Mapping[int, Ints] = field(default_factory=dict)
+    rows: Rows | None = None
+    curve: Curve | None = None
+    shared: SharedLimits | None = None
+    uses_total: bool = False
+    notes: tuple[str, ...] = ()
+
+
+class Region:
+    """The whole counts that treat the right total and meet every restriction.
+
+    Attributes
+    ----------
+    sizes, total
+        The cluster sizes and the number of units to treat.
+    lower, upper, allowed, rows, curves
+        The restrictions, merged. ``lower > upper`` marks a cluster with no possible count, and
+        ``allowed`` holds only the clusters whose range has gaps.
+    """
+
+    def __init__(self, setting: Setting, restrictions: tuple[Restriction, ...] = ()) -> None:
+        self.setting, self.restrictions = setting, restrictions
+        self.sizes, self.total = setting.sizes, setting.treated
+        lowers = [r.lower for r in restrictions if r.lower is not None]
+        uppers = [r.upper for r in restrictions if r.upper is not None]
+        self.lower: Ints = np.max([np.zeros_like(self.sizes), *lowers], axis=0)
+        self.upper: Ints = np.min([self.sizes, *uppers], axis=0)
+        merged: dict[int, Ints] = {}
+        for restriction in restrictions:
+            for j, counts in restriction.allowed.items():
+                merged[j] = np.intersect1d(merged.get(j, counts), counts)
+        self.allowed: dict[int, Ints] = {}
+        for j, counts in merged.items():
+            counts = counts[(counts >= self.lower[j]) & (counts <= self.upper[j])]
+            self.lower[j], self.upper[j] = (counts[0], counts[-1]) if len(counts) else (1, 0)
+            if len(counts) <= self.upper[j] - self.lower[j]:
+                self.allowed[j] = counts
+        self.rows = Rows.stack([r.rows for r in restrictions if r.rows], len(self.sizes))
+        self.curves = tuple(r.curve for r in restrictions if r.curve is not None)
+
+    @property
+    def free(self) -> Bools:
+        """Which clusters have a choice of count."""
+        return self.lower < self.upper
+
+    @property
+    def is_box(self) -> bool:
+        """Whether a range for each cluster and the total are the only limits."""
+        return not (self.allowed or len(self.rows) or self.curves)
+
+    @property
+    def n_choices(self) -> int:
+        """The number of counts that the clusters may take, added over the clusters."""
+        ranged = np.delete(self.upper - self.lower + 1, list(self.allowed))
+        return int(ranged.sum()) + sum(map(len, self.allowed.values()))
+
+    @property
+    def middle(self) -> Floats:
+        """The saturations with the right total that fill the same share of each range."""
+        room = self.upper - self.lower
+        fill = (self.total - self.lower.sum()) / max(room.sum(), 1)
+        return (self.lower + fill * room) / self.sizes
+
+    def narrowed(self, restriction: Restriction) -> "Region":
+        """Return the region with one more restriction."""
+        return Region(self.setting, (*self.restrictions, restriction))
+
+    def without(self, *kinds: Literal["rows", "curve"]) -> "Region":
+        """Return the region with these kinds of limit left out."""
+        blank: dict[str, Any] = dict.fromkeys(kinds)
+        return Region(self.setting, tuple(replace(r, **blank) for r in self.restrictions))
+
+    def choices(self, j: int) -> Ints:
+        """Return every count that cluster ``j`` may take on its own."""
+        if j in self.allowed:
+            return self.allowed[j]
+        return np.arange(self.lower[j], self.upper[j] + 1)
+
+    def admits(self, counts: Ints) -> Bools:
+        """Return, for each row of ``counts``, whether it meets the total and every restriction."""
+        good = counts.sum(axis=1) == self.total
+        good &= ((counts >= self.lower) & (counts <= self.upper)).all(axis=1)
+        for j, allowed in self.allowed.items():
+            good &= np.isin(counts[:, j], allowed)
+        if len(self.rows):
+            good &= ~self.rows.excess(counts / self.sizes).any(axis=1)
+        for curve in self.curves:
+            good[good] = [not curve.excess(row / self.sizes) for row in counts[good]]
+        return good
+
+    def contains(self, counts: Ints) -> bool:
+        """Return whether one vector of counts is feasible."""
+        return bool(self.admits(counts[None])[0])
+
+    def broken_by(self, counts: Ints) -> list[str]:
+        """Return the names of the restrictions that ``counts`` breaks, the total aside."""
+        own_total = Setting(self.setting.population, int(counts.sum()))
+        return [r.name for r in self.restrictions if not Region(own_total, (r,)).contains(counts)]

@@ -1,0 +1,5 @@
+"""The units, their clusters and neighbours, the guesses about them and the doubt in those."""
+
+from formulations.population.base import EFFECTS, Population, checked
+
+__all__ = ["EFFECTS", "Population", "checked"]

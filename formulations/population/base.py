@@ -1,0 +1,325 @@
+"""The units, their clusters, their neighbours and the guesses about their outcomes."""
+
+import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.population.graph import Network, neighbours_mean
+from formulations.population.layout import Layout, first_index
+from formulations.population.links import measure_links
+from formulations.population.statistics import Source, Statistics
+from formulations.population.summary import Summary
+from formulations.population.summary_tables import read_clusters
+from formulations.population.uncertainty import Uncertainty
+from formulations.support import checks
+from formulations.support.display import Tabular, facts
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints, override
+
+EFFECTS = ("baseline", "direct", "spillover")
+
+
+class Population(Tabular):
+    """Units in clusters, with outcomes ``baseline + direct * treated + spillover * exposure``.
+
+    A unit's exposure is the weighted share of its neighbours that is treated. A unit with no
+    neighbour has no spillover, in its outcome or in the total effect. Populations are immutable.
+
+    Parameters
+    ----------
+    clusters : array-like
+        One cluster label per unit. Clusters may have any sizes.
+    baseline, direct, spillover : float or array-like
+        One number, or one per unit. A Series or a mapping is matched by unit id.
+    graph : sparse matrix, networkx graph or DataFrame, optional
+        A matrix is in unit order, and ``graph[i, k] > 0`` means that k's treatment reaches i.
+        A networkx graph, or a table with the columns ``source``, ``target`` and optionally
+        ``weight``, is matched by id. Self-loops do not count. With no graph, a unit's neighbours
+        are its cluster-mates.
+    units : array-like, optional
+        The unit ids. By default the index of the first Series given, else 0 to N - 1.
+    uncertainty : Uncertainty, optional
+        How wrong the guesses may be. By default they are taken as exact.
+    directed : bool
+        Whether a row of an edge table means only that its source names its target as a
+        neighbour. Matrices and networkx graphs carry their own direction.
+
+    Attributes
+    ----------
+    baseline, direct, spillover : numpy.ndarray
+        One read-only value per unit.
+    uncertainty : Uncertainty
+    notes : tuple of str
+        What was assumed, left out or filled in when the population was built.
+    """
+
+    layout: Layout
+    network: Network | None
+    baseline: Floats
+    direct: Floats
+    spillover: Floats
+    uncertainty: Uncertainty
+    notes: tuple[str, ...] = ()
+    _summary: Summary | None = None
+
+    def __init__(
+        self,
+        clusters: Any,
+        *,
+        baseline: Any = 0,
+        direct: Any = 0,
+        spillover: Any = 0,
+        graph: Any = None,
+        units: Any = None,
+        uncertainty: Uncertainty | None = None,
+        directed: bool = False,
+    ) -> None:
+        if units is None:
+            units = first_index(clusters, baseline, direct, spillover)
+        vars(self)["layout"] = Layout.of(clusters, units)
+        effects = dict(zip(EFFECTS, (baseline, direct, spillover), strict=True))
+        self._set({**effects, "graph": graph, "directed": directed, "uncertainty": uncertainty})
+
+    def _set(self, values: dict[str, Any]) -> None:
+        state, spread = vars(self), self.layout.per_unit
+        if self._summary is not None:
+            state["_summary"], spread = self._summary.after(values), self.layout.per_cluster
+        for name in EFFECTS:
+            if name in values:
+                state[name] = spread(values[name], name)
+        if "graph" in values:
+            graph, directed = values["graph"], values.get("directed", False)
+            state["network"] = None if graph is None else Network.of(graph, self.units, directed)
+        if "uncertainty" in values:
+            given = Uncertainty() if values["uncertainty"] is None else values["uncertainty"]
+            example = "so.Uncertainty(cluster_sd=...)"
+            state["uncertainty"] = checks.instance(given, "uncertainty", Uncertainty, example)
+        if "notes" in values:
+            state["notes"] = tuple(values["notes"])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A Population is immutable. Use population.replace({name}=...).")
+
+    @classmethod
+    def from_potential_outcomes(
+        cls, clusters: Any, y0: Any, y1: Any, *, uncertainty: Uncertainty | None = None
+    ) -> "Population":
+        """Build a population with no interference.
+
+        Parameters
+        ----------
+        clusters : array-like
+            One cluster label per unit.
+        y0, y1 : array-like
+            Each unit's outcome without and with treatment.
+        uncertainty : Uncertainty, optional
+        """
+        base = Population(clusters, units=first_index(clusters, y0, y1), uncertainty=uncertainty)
+        untreated, treated = base.layout.per_unit(y0, "y0"), base.layout.per_unit(y1, "y1")
+        return base.replace(baseline=untreated, direct=treated - untreated)
+
+    @classmethod
+    def from_summary(
+        cls,
+        table: pd.DataFrame,
+        *,
+        edges: pd.DataFrame | None = None,
+        cluster: str = "cluster",
+        size: Any = "size",
+        mean: Any = "mean",
+        variance: Any = "variance",
+        direct: Any = None,
+        spillover: Any = None,
+        direct_variance: Any = None,
+        covariance: Any = None,
+        isolated: Any = None,
+        directed: bool = False,
+        uncertainty: Uncertainty | None = None,
+    ) -> "Population":
+        """Build a population from one row per cluster, in memory that does not grow with units.
+
+        It can be solved and evaluated, but has no units to assign or simulate. Its ``baseline``,
+        ``direct`` and ``spillover`` hold one mean per cluster. Without ``edges`` it is exact if
+        the spillover is the same for all units of a cluster.
+
+        Each argument from ``size`` to ``isolated`` is a column's name, a number or a mapping by
+        label. None means the column of the argument's own name if there is one, else 0.
+
+        Parameters
+        ----------
+        table : DataFrame
+        edges : DataFrame, optional
+            The columns ``source``, ``target`` and ``count``: the number of edges between two
+            clusters, or inside one. Rows add up. The edges are taken as spread evenly over the
+            units, which is an approximation. By default a unit's neighbours are its cluster-mates.
+        cluster : str
+            The column, or the index, that holds the labels.
+        size, mean, variance
+            The number of units, and their baseline's mean and sample variance (divisor size - 1).
+        direct, spillover
+            The mean effects.
+        direct_variance, covariance
+            The direct effect's sample variance, and its sample covariance with the baseline.
+        isolated
+            The number of units with no neighbour; only with ``edges``.
+        directed : bool
+            Whether a row of ``edges`` counts only neighbours that the source's units name.
+        uncertainty : Uncertainty, optional
+        """
+        columns = {
+            "size": size,
+            "mean": mean,
+            "variance": variance,
+            "direct": direct,
+            "spillover": spillover,
+            "direct_variance": direct_variance,
+            "covariance": covariance,
+            "isolated": isolated,
+        }
+        layout, values = read_clusters(table, cluster, columns)
+        summary, notes = Summary.of(layout, values, edges, directed)
+        population = object.__new__(Population)
+        vars(population).update(layout=layout, network=None, _summary=summary)
+        effects = dict(zip(EFFECTS, map(values.get, ("mean", *EFFECTS[1:])), strict=True))
+        population._set({**effects, "uncertainty": uncertainty, "notes": notes})
+        return population
+
+    def replace(self, **changes: Any) -> "Population":
+        """Return a copy with some of the constructor's arguments, or ``notes``, changed."""
+        known = ("clusters", "units", *EFFECTS, "graph", "directed", "uncertainty", "notes")
+        for name in changes:
+            checks.choice(name, "The argument of replace", known)
+        if "directed" in changes and "graph" not in changes:
+            raise InputError("directed describes an edge table. Pass graph with it.")
+        new = copy.copy(self)
+        if "clusters" in changes or "units" in changes:
+            clusters = changes.get("clusters", self.clusters)
+            if isinstance(clusters, pd.Series) and "units" not in changes:
+                clusters = clusters.iloc[self.layout.rows_in(clusters.index, "clusters")]
+            if "units" in changes:
+                self.layout.align(np.zeros(len(changes["units"])), "units")
+            vars(new)["layout"] = Layout.of(clusters, changes.get("units", self.units))
+        new._set(changes)
+        vars(new).pop("sources", None)
+        # Keep each pass over the edges that the changes do not touch.
+        if touched := changes.keys() - {"uncertainty", "notes"}:
+            vars(new).pop("_guess", None)
+        if touched - {"spillover"}:
+            vars(new).pop("_per_unit_spillover", None)
+        return new
+
+    def without_spillover(self) -> "Population":
+        """Return the same population under SUTVA: no spillover, and no doubt about that."""
+        if not self.has_interference:
+            return self
+        doubt = Uncertainty(self.uncertainty.cluster_sd, self.uncertainty.unit_sd)
+        return self.replace(spillover=0, uncertainty=doubt)
+
+    @property
+    def labels(self) -> pd.Index:
+        """The sorted cluster labels: the order of every per-cluster vector."""
+        return self.layout.labels
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of units in each cluster."""
+        return self.layout.sizes
+
+    @property
+    def n_units(self) -> int:
+        """The number of units."""
+        return self.layout.n_units
+
+    @property
+    def units(self) -> pd.Index:
+        """The unit ids, in row order."""
+        return self.layout.units
+
+    @property
+    def clusters(self) -> pd.Index:
+        """Each unit's cluster label, in row order."""
+        return self.labels[self.layout.index]
+
+    @property
+    def total_effect(self) -> float:
+        """The mean outcome if everyone is treated, less the mean outcome if nobody is."""
+        if self._summary is not None:
+            felt = self.spillover * self._summary.neighbour_shares.sum(axis=1)
+            return float(np.average(self.direct + felt, weights=self.sizes))
+        return float(np.mean(self.direct + self.spillover * self.exposure(np.ones(self.n_units))))
+
+    @property
+    def has_interference(self) -> bool:
+        """Whether any unit's spillover is, or may be, other than zero."""
+        return bool(self.uncertainty.spillover_sd or self.spillover.any())
+
+    def exposure(self, treated: Any) -> Floats:
+        """Return the weighted share of each unit's neighbours that is treated."""
+        shares = None if self.network is None else self.network.shares
+        return neighbours_mean(self.layout, shares, self.layout.per_unit(treated, "treated"))
+
+    def outcomes(self, treated: Any) -> Floats:
+        """Return each unit's outcome under an assignment, if the guesses are right."""
+        z = self.layout.per_unit(treated, "treated")
+        return self.baseline + self.direct * z + self.spillover * self.exposure(z)
+
+    @cached_property
+    def sources(self) -> tuple[Source, ...]:
+        """The guessed outcomes and, if it is in doubt, the error in the spillover."""
+        doubt = self.uncertainty.spillover_sd
+        if not doubt:
+            return (self._guess,)
+        return self._guess, Source(self._per_unit_spillover, 0.0, doubt)
+
+    @cached_property
+    def _guess(self) -> Source:
+        if self.spillover[0] and np.ptp(self.spillover) == 0:
+            return Source(self._per_unit_spillover, 1.0, float(self.spillover[0]))
+        return Source(self._statistics(self.spillover), 1.0, float(self.spillover.any()))
+
+    @cached_property
+    def _per_unit_spillover(self) -> Statistics:
+        return self._statistics(np.ones_like(self.spillover))
+
+    def _statistics(self, spillover: Floats) -> Statistics:
+        if self._summary is not None:
+            return self._summary.statistics(self.baseline, self.direct, spillover)
+        links = measure_links(self.layout, self.network, spillover)
+        return Statistics.of(self.layout, self.baseline, self.direct, links)
+
+    def _title(self) -> str:
+        origin = ", from a summary" if self._summary else ""
+        return f"Population of {self.n_units:,} units in {len(self.labels):,} clusters{origin}"
+
+    def _neighbours(self) -> dict[str, Any]:
+        if self.network is None:
+            return {"neighbours": "cluster-mates"} | (
+                self._summary.facts() if self._summary else {}
+            )
+        degree = np.diff(self.network.shares.indptr)
+        return {
+            "links (an undirected edge is two)": int(degree.sum()),
+            "isolated units": int((degree == 0).sum()),
+            "self-loops, not counted": self.network.self_loops,
+            "duplicate edges, counted once": self.network.duplicates,
+        }
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        low, middle, high = np.percentile(self.sizes, [0, 50, 100])
+        return facts(
+            {
+                "cluster sizes": f"{low:,.0f} to {high:,.0f}, median {middle:,.0f}",
+                **self._neighbours(),
+                "total effect": self.total_effect,
+                **vars(self.uncertainty),
+            }
+        )
+
+
+def checked(population: Any) -> Population:
+    """Return the argument if it is a population."""
+    return checks.instance(population, "population", Population, "so.Population(clusters, ...)")

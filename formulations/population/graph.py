@@ -1,0 +1,138 @@
+"""Turn a user's graph into the row-normalised neighbour matrix P."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from formulations.population.layout import Layout, as_index
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Whose treatment reaches whom.
+
+    Attributes
+    ----------
+    shares : scipy.sparse.csr_array
+        P: row i holds each neighbour's share of unit i's exposure. An isolated unit's is empty.
+    self_loops, duplicates : int
+        Edges that were given but do not count.
+    """
+
+    shares: Sparse
+    self_loops: int = 0
+    duplicates: int = 0
+
+    @classmethod
+    def of(cls, graph: Any, units: pd.Index, directed: bool = False) -> "Network":
+        """Check a SciPy or NumPy matrix, a networkx graph or an edge table against the units."""
+        duplicates = 0
+        if isinstance(graph, pd.DataFrame):
+            matrix, duplicates = _from_table(graph, units, directed)
+        elif hasattr(graph, "is_directed"):
+            matrix = _from_networkx(graph, units)
+        elif sparse.issparse(graph) or isinstance(graph, np.ndarray):
+            matrix = _from_matrix(graph, len(units))
+        else:
+            raise InputError(
+                f"graph is a {type(graph).__name__}. Give a SciPy sparse matrix, a networkx "
+                "graph, or a DataFrame with the columns source and target."
+            )
+        return cls._normalised(matrix, units, duplicates)
+
+    @classmethod
+    def _normalised(cls, matrix: Sparse, units: pd.Index, duplicates: int) -> "Network":
+        data = matrix.data
+        if len(data) and not (data.min() >= 0 and data.max() < np.inf):
+            at = int(np.flatnonzero(~((data >= 0) & (data < np.inf)))[0])
+            ends = [np.searchsorted(matrix.indptr, at, side="right") - 1, matrix.indices[at]]
+            raise InputError(
+                f"The edge ({checks.listing(units[ends])}) has weight {data[at]}. "
+                "Give finite weights of at least 0."
+            )
+        loops = np.flatnonzero(matrix.diagonal())
+        if len(loops):
+            matrix[loops, loops] = 0
+        matrix.eliminate_zeros()
+        matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
+        checks.frozen(matrix.data)
+        return cls(matrix, len(loops), duplicates)
+
+
+def neighbours_mean(layout: Layout, shares: Sparse | None, values: Floats) -> Floats:
+    """Return the weighted mean over each unit's neighbours: with no graph, its cluster-mates."""
+    if shares is not None:
+        return shares @ values
+    mates = np.maximum(layout.sizes - 1, 1)[layout.index]
+    return (layout.sums(values)[layout.index] - values) / mates
+
+
+def _from_matrix(graph: Any, n: int) -> Sparse:
+    if graph.shape != (n, n):
+        raise InputError(
+            f"graph has shape {graph.shape} but there are {n:,} units. Give a square matrix "
+            "with one row per unit, or a list of edges as a DataFrame."
+        )
+    if graph.dtype.kind not in "biuf":
+        raise InputError(f"graph holds {graph.dtype} values. Give real weights.")
+    matrix = sparse.csr_array(graph, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _locate(ids: Any, units: pd.Index) -> Ints:
+    wanted = as_index(ids, "graph")
+    rows = units.get_indexer(wanted)
+    if (rows < 0).any():
+        raise InputError(
+            f"The graph names the unknown unit {checks.listing(wanted[rows < 0].unique())}. "
+            f"The unit ids are {checks.listing(units[:3])}, ...: pass the right ids as units=, "
+            "or remove those edges."
+        )
+    return rows
+
+
+def _from_networkx(graph: Any, units: pd.Index) -> Sparse:
+    _locate(list(graph.nodes), units)
+    edges = list(graph.edges(data="weight", default=1.0))
+    source, target = (_locate([edge[end] for edge in edges], units) for end in (0, 1))
+    weights = checks.floats([edge[2] for edge in edges], "The edge attribute weight")
+    return _matrix(source, target, weights, len(units), graph.is_directed())
+
+
+def _from_table(table: pd.DataFrame, units: pd.Index, directed: bool) -> tuple[Sparse, int]:
+    names = {str(name).casefold(): name for name in table.columns}
+    others = [name for key, name in names.items() if key != "weight"]
+    ends = [names[key] for key in ("source", "target") if key in names]
+    if len(ends) < 2 and len(others) != 2:
+        raise InputError(
+            f"The edge table has the columns {checks.listing(table.columns)}. Name its two ends "
+            "source and target, and its weights, if any, weight."
+        )
+    source, target = (_locate(table[end], units) for end in (ends if len(ends) == 2 else others))
+    weights: Floats = np.ones(len(table))
+    if "weight" in names:
+        weights = checks.finite(table[names["weight"]], "weight", table.index, "the edge in row")
+    if not directed:
+        source, target = np.minimum(source, target), np.maximum(source, target)
+    _, first, same = np.unique(source * len(units) + target, return_index=True, return_inverse=True)
+    if len(clash := np.flatnonzero(weights != weights[first][same])):
+        at = clash[0]
+        raise InputError(
+            f"The edge ({checks.listing(units[[source[at], target[at]]])}) is listed with the "
+            f"weights {weights[first[same[at]]]:g} and {weights[at]:g}. List it once"
+            + ("." if directed else ", or say that the edges are directed.")
+        )
+    matrix = _matrix(source[first], target[first], weights[first], len(units), directed)
+    return matrix, len(table) - len(first)
+
+
+def _matrix(source: Ints, target: Ints, weights: Floats, n: int, directed: bool) -> Sparse:
+    matrix = sparse.csr_array((weights, (source, target)), shape=(n, n))
+    return matrix if directed else (matrix + matrix.T).tocsr()

@@ -1,0 +1,267 @@
+"""Who is in which cluster, and how users' values are matched to units and clusters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The units and their clusters, with no outcomes.
+
+    Attributes
+    ----------
+    labels : pandas.Index
+        The sorted cluster labels.
+    sizes : numpy.ndarray
+        Units in each cluster.
+    members : tuple or None
+        The unit ids and each unit's position in ``labels``; None if only the sizes are known.
+    source_rows : pandas.Index or None
+        The index of the table that the clusters came from. Its other columns match by position.
+    """
+
+    labels: pd.Index
+    sizes: Ints
+    members: tuple[pd.Index, Ints] | None = None
+    source_rows: pd.Index | None = None
+
+    @classmethod
+    def of(cls, clusters: Any, units: Any = None) -> "Layout":
+        """Check one cluster label and one id per unit."""
+        given = as_index(clusters, "clusters")
+        ids = pd.RangeIndex(len(given)) if units is None else as_index(units, "units")
+        if len(given) < 2:
+            raise InputError(f"clusters has {len(given)} entries. Give at least 2 units.")
+        if len(ids) != len(given):
+            raise InputError(
+                f"units has {len(ids):,} ids but clusters has {len(given):,} labels. "
+                "Give one of each per unit."
+            )
+        require_distinct(ids, "unit id")
+        codes, found = given.factorize()
+        if (codes < 0).any():
+            raise InputError(
+                f"The cluster label is missing for unit {checks.listing(ids[codes < 0])}. "
+                "Give every unit a cluster."
+            )
+        require_distinct(found, "cluster label")
+        order = sort_order(found)
+        index = np.argsort(order)[codes]
+        rows = clusters.index if isinstance(clusters, pd.Series) else None
+        members = (ids.rename("unit"), checks.frozen(index))
+        return cls(found[order].rename("cluster"), checks.frozen(np.bincount(index)), members, rows)
+
+    @property
+    def n_units(self) -> int:
+        """The number of units."""
+        return int(self.sizes.sum())
+
+    @property
+    def equal_sizes(self) -> bool:
+        """Whether all clusters have one size."""
+        return bool(self.sizes.min() == self.sizes.max())
+
+    @property
+    def units(self) -> pd.Index:
+        """The unit ids, in row order."""
+        return self._members()[0]
+
+    @property
+    def index(self) -> Ints:
+        """Each unit's position in ``labels``."""
+        return self._members()[1]
+
+    def _members(self) -> tuple[pd.Index, Ints]:
+        if self.members is None:
+            raise InputError(
+                "This needs the units, but the population was built from a summary of its "
+                "clusters. Build a Population from the units, or take the design's counts and "
+                "draw the assignment where the units are stored."
+            )
+        return self.members
+
+    @cached_property
+    def text_order(self) -> Ints:
+        """The clusters sorted as text, an order that does not depend on the labels' type."""
+        return np.argsort(as_text(self.labels), kind="stable")
+
+    def sums(self, values: Floats) -> Floats:
+        """Add up a per-unit vector in each cluster."""
+        return np.asarray(np.bincount(self.index, values, len(self.sizes)), dtype=float)
+
+    def deviations(self, values: Floats) -> Floats:
+        """Subtract each cluster's mean from a per-unit vector."""
+        return values - (self.sums(values) / self.sizes)[self.index]
+
+    def align(self, values: Any, name: str) -> Floats:
+        """Return one number per unit, in row order. A Series or a mapping is matched by id."""
+        if isinstance(values, Mapping):
+            values = pd.Series(values)
+        array = checks.floats(values, name)
+        if array.ndim == 0:
+            return np.full(len(self.index), checks.number(array.item(), name))
+        if array.shape != (self.n_units,):
+            raise InputError(
+                f"{name} has {' by '.join(f'{n:,}' for n in array.shape)} values but there are "
+                f"{self.n_units:,} units. Give one number, or one per unit."
+            )
+        if isinstance(values, pd.Series):
+            return array[self.rows_in(values.index, name)]
+        return array
+
+    def per_unit(self, values: Any, name: str) -> Floats:
+        """Like `align`, but every value must be finite."""
+        return checks.finite(self.align(values, name), name, self.units, "unit")
+
+    def rows_in(self, index: pd.Index, name: str) -> Any:
+        """Return the positions that put a Series with this index into row order."""
+        if index.equals(self.units) or index.equals(self.source_rows):
+            return slice(None)
+        rows = index.get_indexer(self.units) if index.is_unique else np.array([-1])
+        numbered, by_id = index.equals(pd.RangeIndex(len(index))), (rows >= 0).all()
+        if by_id != numbered:
+            return rows if by_id else slice(None)
+        cause = "could be row numbers or unit ids" if by_id else "does not hold each unit id once"
+        raise InputError(
+            f"The index of {name} ({checks.listing(index, 3)}) {cause}. Index it by unit id in "
+            "the units' order, or pass its .to_numpy() to match by position."
+        )
+
+    def positions(self, labels: Any, name: str) -> Ints:
+        """Return where each of ``labels`` stands among the clusters; all must be known."""
+        wanted = as_index(labels, name)
+        require_distinct(wanted, f"cluster in {name}")
+        found = self.labels.get_indexer(wanted)
+        if (found < 0).any():
+            unknown = wanted[found < 0]
+            raise InputError(
+                f"{name} names the unknown cluster {checks.listing(unknown)}."
+                f"{checks.suggestion(unknown[0], self.labels)} "
+                f"Use the population's labels: {checks.listing(self.labels)}."
+            )
+        return found
+
+    def per_cluster(self, values: Any, name: str, default: float | None = None) -> Floats:
+        """Return one finite number per cluster from a scalar, a mapping or a sequence.
+
+        A mapping may leave clusters out only if there is a ``default``.
+        """
+        if isinstance(values, Mapping | pd.Series):
+            pairs = list(values.items())
+            where = self.positions([label for label, _ in pairs], name)
+            if default is None and len(where) < len(self.labels):
+                missing = checks.listing(self.labels.delete(where))
+                raise InputError(f"{name} has no value for cluster {missing}. Give one for each.")
+            array = np.full(len(self.labels), default or 0.0)
+            array[where] = checks.floats([value for _, value in pairs], name)
+        else:
+            array = checks.floats(values, name)
+            if array.ndim == 0:
+                array = np.full(len(self.labels), checks.number(array.item(), name))
+            elif array.shape != self.sizes.shape:
+                raise InputError(
+                    f"{name} has {array.size:,} values but there are {len(self.labels):,} "
+                    "clusters. Give one per cluster, best as a mapping by label."
+                )
+        return checks.finite(array, name, self.labels, "cluster")
+
+    def by_cluster(self, values: Any, name: str) -> Sparse:
+        """Return a matrix with one column per cluster. Labelled columns are matched by label."""
+        matrix, width = checks.matrix(values, name), len(self.labels)
+        if isinstance(values, Mapping | pd.Series | pd.DataFrame):
+            where = self.positions(list(values.keys()), name)
+            return matrix @ sparse.eye_array(width, format="csr")[where]
+        if matrix.shape[1] != width:
+            raise InputError(
+                f"{name} has {matrix.shape[1]:,} columns but there are {width:,} clusters. Give "
+                "one per cluster, in the order of population.labels."
+            )
+        return matrix
+
+    def match(self, other: "Layout") -> Ints:
+        """Return where each of these clusters stands in ``other``, which must be the same people.
+
+        Ids and labels are compared as text, so a design read from a file fits the same
+        population built with integer ids.
+        """
+        if other is self:
+            return np.arange(len(self.sizes))
+        fix = "Use a population with the design's units and clusters."
+        where = find(self.labels, other.labels)
+        if len(other.labels) != len(where) or (where < 0).any():
+            odd = set(as_text(self.labels)) ^ set(as_text(other.labels))
+            raise InputError(
+                f"Cluster {checks.listing(sorted(odd))} is not in both the design and the "
+                f"population. {fix}"
+            )
+        if (differs := other.sizes[where] != self.sizes).any():
+            raise InputError(
+                f"Cluster {checks.listing(self.labels[differs])} differs in size between the "
+                f"design and the population. {fix}"
+            )
+        if self.members is not None and other.members is not None:
+            rows = find(self.units, other.units)
+            if (moved := (rows < 0) | (other.index[rows] != where[self.index])).any():
+                raise InputError(
+                    f"Unit {checks.listing(self.units[moved])} is not in the same cluster in the "
+                    f"design and the population. {fix}"
+                )
+        return where
+
+
+def as_index(values: Any, name: str) -> pd.Index:
+    """Copy a one-dimensional collection of ids or labels into a flat index."""
+    if isinstance(values, str | Mapping | set | pd.DataFrame) or not hasattr(values, "__len__"):
+        raise InputError(f"{name} is a {type(values).__name__}. Give a list, array or Series.")
+    if getattr(values, "ndim", 1) != 1:
+        raise InputError(f"{name} has shape {values.shape}. Give a one-dimensional array.")
+    if isinstance(values, pd.MultiIndex):
+        return values.to_flat_index()
+    index = pd.Index(values, copy=True, tupleize_cols=False)
+    return pd.Index(index.tolist()) if isinstance(index, pd.CategoricalIndex) else index
+
+
+def as_text(ids: pd.Index) -> Any:
+    """Return ids as an array of Python strings."""
+    return np.array([str(value) for value in ids.tolist()], dtype=object)
+
+
+def find(ids: pd.Index, among: pd.Index) -> Ints:
+    """Return each id's position in ``among``, comparing as text; -1 where it is absent."""
+    if ids.dtype == among.dtype and ids.equals(among):
+        return np.arange(len(ids))
+    return pd.Index(as_text(among)).get_indexer(as_text(ids))
+
+
+def sort_order(labels: pd.Index) -> Ints:
+    """Return the order that sorts labels: as text if they are of mixed types."""
+    try:
+        return labels.argsort()
+    except TypeError:
+        return np.argsort(as_text(labels))
+
+
+def require_distinct(ids: pd.Index, noun: str) -> None:
+    """Refuse missing ids and repeats, including those such as 1 and "1" that are equal as text."""
+    if ids.hasnans:
+        row = int(np.flatnonzero(ids.isna())[0])
+        raise InputError(f"The {noun} at position {row} is missing. Fill it in.")
+    keys = pd.Index(as_text(ids)) if ids.dtype == object and ids.is_unique else ids
+    if not keys.is_unique:
+        repeated = checks.listing(keys[keys.duplicated()].unique())
+        raise InputError(f"Duplicate {noun}: {repeated}. Make each one distinct, also as text.")
+
+
+def first_index(*columns: Any) -> pd.Index | None:
+    """Return the index of the first Series among ``columns``: the default unit ids."""
+    return next((column.index for column in columns if isinstance(column, pd.Series)), None)

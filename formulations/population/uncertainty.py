@@ -1,0 +1,84 @@
+"""How wrong the guesses about outcomes may be."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from formulations.population.layout import Layout, first_index
+from formulations.support import checks
+from formulations.support.arithmetic import centred
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Standard deviations of independent, zero-mean errors in a population's guesses.
+
+    They leave the bias of a design as it is and add to its variance.
+
+    Parameters
+    ----------
+    cluster_sd : float
+        Of a shock to the baseline that all units of a cluster share.
+    unit_sd : float
+        Of a shock to each unit's baseline.
+    spillover_sd : float
+        Of one error in the spillover, common to all units.
+    """
+
+    cluster_sd: float = 0.0
+    unit_sd: float = 0.0
+    spillover_sd: float = 0.0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = checks.number(getattr(self, field.name), field.name, low=0)
+            object.__setattr__(self, field.name, value)
+
+    @classmethod
+    def from_history(
+        cls, clusters: Any, before: Any, after: Any, *, spillover_sd: float = 0
+    ) -> "Uncertainty":
+        """Estimate how far outcomes move in one period, from two periods with no experiment.
+
+        The change ``after - before`` is split into a trend common to all units, which no design
+        is hurt by, a shock to each cluster and noise in each unit. The result suits a baseline
+        that is as old, when the experiment runs, as the two periods are apart.
+
+        Parameters
+        ----------
+        clusters : array-like
+            One cluster label per unit. Clusters may have any sizes.
+        before, after : array-like
+            Each unit's outcome in the two periods. A Series or a mapping is matched by unit id.
+        spillover_sd : float
+            Passed on: periods with no treatment say nothing about the spillover.
+        """
+        layout = Layout.of(clusters, first_index(clusters, before, after))
+        if len(layout.sizes) < 2:
+            raise InputError(
+                f"All units are in cluster {checks.listing(layout.labels)}, whose shock cannot be "
+                "told from the common trend. Give at least 2 clusters."
+            )
+        change = layout.per_unit(after, "after") - layout.per_unit(before, "before")
+        return cls(*variance_components(layout.index, change), spillover_sd)
+
+
+def variance_components(index: Ints, values: Floats) -> tuple[float, float]:
+    """Return the standard deviations of the cluster effects in ``values`` and of the rest.
+
+    This is the one-way analysis of variance for unequal sizes. ``index`` numbers each value's
+    cluster, and must hold at least two.
+    """
+    _, index, sizes = np.unique(index, return_inverse=True, return_counts=True)
+    n, m, values = len(values), len(sizes), centred(values)
+    means = np.bincount(index, values) / sizes
+    between = sizes @ means**2 / (m - 1)
+    if n == m:
+        # With one unit in each cluster, the two kinds of shock cost every design the same.
+        return 0.0, float(np.sqrt(between))
+    within = np.sum((values - means[index]) ** 2) / (n - m)
+    typical_size = (n - sizes @ (sizes / n)) / (m - 1)
+    return float(np.sqrt(np.maximum(between - within, 0) / typical_size)), float(np.sqrt(within))

@@ -1,0 +1,6 @@
+"""Reading the result of a fielded experiment."""
+
+from satopt.analysis.analyzer import analyze
+from satopt.analysis.result import Analysis
+
+__all__ = ["Analysis", "analyze"]

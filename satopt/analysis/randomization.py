@@ -1,0 +1,41 @@
+"""The randomization test of "no effect on anyone"."""
+
+import numpy as np
+
+from formulations.population import Population
+from satopt.analysis.data import Fielded
+from satopt.evaluation.experiments import simulated_errors
+
+_DEFAULT_DRAWS = (1_000, 10_000)
+_WORK = 1_000_000_000  # units, over all draws: a few seconds
+
+
+def default_draws(units: int) -> int:
+    """Return a number of redraws that takes seconds. With the real draw they make thousands."""
+    return int(np.clip(_WORK // units, *_DEFAULT_DRAWS)) // 1000 * 1000 - 1
+
+
+def randomization_test(data: Fielded, draws: int, seed: int, n_jobs: int) -> tuple[float, float]:
+    """Return the two-sided p-value, and the smallest that any of the redraws would have got.
+
+    If the treatment changes nobody's outcome, nor whether it is seen, then the experiment is a
+    population with no effects, and simulating it redraws the statistic. A missing outcome stands
+    at the mean, where it favours neither arm. Simulation has its own random stream, so no redraw
+    repeats ``assign(seed)`` but by chance.
+    """
+    layout, treated = data.design.layout, data.treated
+    values = np.zeros(layout.n_units)
+    values[data.seen] = data.y
+    null = Population(layout.labels[layout.index], units=layout.units, baseline=values)
+    redrawn = simulated_errors(null, data.design, draws=max(draws, 2), seed=seed, n_jobs=n_jobs)
+
+    # Where clusters differ in their chance of treatment, the statistic's mean is not zero.
+    share = data.design.expected_treated / layout.n_units
+    centre = data.probabilities @ layout.sums(values) / (layout.n_units * share * (1 - share))
+    sizes = np.abs(redrawn[:draws] - centre)
+    observed = abs(values[treated].mean() - values[~treated].mean() - centre)
+    tie = 1e-10 * np.abs(values).mean()
+    p_value, least = (
+        (1 + np.sum(sizes >= at - tie)) / (1 + draws) for at in (observed, sizes.max())
+    )
+    return float(p_value), float(min(least, p_value))

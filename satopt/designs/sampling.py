@@ -1,0 +1,20 @@
+"""How many draws of a design to take, so that scoring them lasts a second or two."""
+
+from formulations.moments.conditional import evaluation_cost
+from formulations.population import Population
+from satopt.designs.base import Design
+
+MOST_ROWS = 20_000
+_FEWEST_ROWS = 50
+_WORK = 1_000_000_000  # in the units of evaluation_cost
+_DRAW_COST = 80  # for each cluster
+
+
+def affordable_rows(cost: int, design: Design) -> int:
+    """Return how many first stages to draw, when each takes ``cost`` operations to evaluate."""
+    return min(MOST_ROWS, max(_FEWEST_ROWS, _WORK // (cost + _DRAW_COST * len(design.labels))))
+
+
+def rough_rows(population: Population, design: Design) -> int:
+    """Return a tenth of the first stages that `evaluate` samples, for a quick estimate."""
+    return affordable_rows(evaluation_cost(population), design) // 10

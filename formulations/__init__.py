@@ -7,6 +7,11 @@ from formulations.constraints.base import Constraint
 from formulations.constraints.custom import ConvexConstraint, SmoothConstraint
 from formulations.constraints.linear import Balance, Budget, Linear
 from formulations.constraints.per_cluster import Bounds, Fix, Levels, MinPerArm
+from formulations.estimators.base import Estimator
+from formulations.estimators.cluster_means import ClusterMeans
+from formulations.estimators.difference_in_means import DifferenceInMeans
+from formulations.estimators.effect import Effect
+from formulations.estimators.stratified_difference import StratifiedDifference
 from formulations.objectives.base import Formulation
 from formulations.objectives.conditional import InterferenceMSE, SquaredBias, SutvaMSE, Variance
 from formulations.objectives.custom import Convex, Quadratic, Smooth
@@ -29,9 +34,13 @@ __all__ = [
     "Balance",
     "Bounds",
     "Budget",
+    "ClusterMeans",
     "Constraint",
     "Convex",
     "ConvexConstraint",
+    "DifferenceInMeans",
+    "Effect",
+    "Estimator",
     "Fix",
     "Formulation",
     "InfeasibleError",
@@ -50,6 +59,7 @@ __all__ = [
     "SmoothConstraint",
     "SolverError",
     "SquaredBias",
+    "StratifiedDifference",
     "StratifiedVariance",
     "SutvaMSE",
     "SymmetricMoments",

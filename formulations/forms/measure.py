@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from formulations.estimators.base import Estimator
 from formulations.population import Population
 
 
@@ -16,16 +17,13 @@ class Measure:
     ----------
     population : Population
     bias_weight, variance_weight : float
-    estimator : str
-    weights : mapping or None
-        The cluster weights of the stratified estimator.
+    estimator : Estimator or str
     """
 
     population: Population
     bias_weight: float = 1.0
     variance_weight: float = 1.0
-    estimator: str = "difference_in_means"
-    weights: Any = None
+    estimator: Estimator | str = "difference_in_means"
 
     def of(self, bias: Any, variance: Any) -> Any:
         """Return the objective for this bias and variance, or for arrays of them."""

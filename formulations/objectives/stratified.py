@@ -7,6 +7,7 @@ import numpy as np
 
 from formulations.constraints.base import Constraint
 from formulations.constraints.per_cluster import MinPerArm
+from formulations.estimators.stratified_difference import StratifiedDifference
 from formulations.forms.base import Form
 from formulations.forms.measure import Measure
 from formulations.forms.quartic import Quartic
@@ -61,7 +62,7 @@ class StratifiedVariance(Formulation):
 
     @override
     def measure(self, population: Population) -> Measure:
-        return Measure(population.without_spillover(), 0.0, 1.0, "stratified", self.weights)
+        return Measure(population.without_spillover(), 0.0, 1.0, StratifiedDifference(self.weights))
 
     @override
     def remarks(self, population: Population) -> tuple[str, ...]:

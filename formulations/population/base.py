@@ -17,7 +17,7 @@ from formulations.population.uncertainty import Uncertainty
 from formulations.support import checks
 from formulations.support.display import Tabular, facts
 from formulations.support.errors import InputError
-from formulations.support.typing import Floats, Ints, override
+from formulations.support.typing import Bools, Floats, Ints, override
 
 EFFECTS = ("baseline", "direct", "spillover")
 
@@ -64,6 +64,7 @@ class Population(Tabular):
     uncertainty: Uncertainty
     notes: tuple[str, ...] = ()
     _summary: Summary | None = None
+    _measured: Bools | None = None
 
     def __init__(
         self,
@@ -203,12 +204,21 @@ class Population(Tabular):
                 self.layout.align(np.zeros(len(changes["units"])), "units")
             vars(new)["layout"] = Layout.of(clusters, changes.get("units", self.units))
         new._set(changes)
-        vars(new).pop("sources", None)
+        for derived in ("sources", "linked"):
+            vars(new).pop(derived, None)
         # Keep each pass over the edges that the changes do not touch.
         if touched := changes.keys() - {"uncertainty", "notes"}:
             vars(new).pop("_guess", None)
         if touched - {"spillover"}:
             vars(new).pop("_per_unit_spillover", None)
+        return new
+
+    def with_outcomes_for(self, seen: Bools) -> "Population":
+        """Return a copy in which only these units are `measured`."""
+        if np.array_equal(seen, self.measured):
+            return self
+        new = copy.copy(self)
+        vars(new)["_measured"] = checks.frozen(seen.copy())
         return new
 
     def without_spillover(self) -> "Population":
@@ -249,17 +259,42 @@ class Population(Tabular):
         if self._summary is not None:
             felt = self.spillover * self._summary.neighbour_shares.sum(axis=1)
             return float(np.average(self.direct + felt, weights=self.sizes))
-        return float(np.mean(self.direct + self.spillover * self.exposure(np.ones(self.n_units))))
+        return float(np.mean(self.direct + self.spillover * self.linked))
+
+    @property
+    def scale(self) -> float:
+        """The size of the guessed outcomes and effects, against which float error is judged."""
+        effects = np.abs(self.direct).max() + np.abs(self.spillover).max()
+        return float(np.ptp(self.baseline) + effects)
 
     @property
     def has_interference(self) -> bool:
         """Whether any unit's spillover is, or may be, other than zero."""
         return bool(self.uncertainty.spillover_sd or self.spillover.any())
 
+    @property
+    def measured(self) -> Bools:
+        """Whether each unit has, or will have, an outcome."""
+        return np.ones(len(self.units), dtype=bool) if self._measured is None else self._measured
+
+    @property
+    def measures_all(self) -> bool:
+        """Whether every unit is `measured`."""
+        return self._measured is None
+
+    @cached_property
+    def linked(self) -> Floats:
+        """Each unit's exposure if all are treated: 1, or 0 for a unit with no neighbour."""
+        return checks.frozen(self.exposure(1.0).round(12))
+
+    def neighbours_mean(self, values: Floats) -> Floats:
+        """Average a per-unit vector, or each column of a matrix, over each unit's neighbours."""
+        shares = None if self.network is None else self.network.shares
+        return neighbours_mean(self.layout, shares, values)
+
     def exposure(self, treated: Any) -> Floats:
         """Return the weighted share of each unit's neighbours that is treated."""
-        shares = None if self.network is None else self.network.shares
-        return neighbours_mean(self.layout, shares, self.layout.per_unit(treated, "treated"))
+        return self.neighbours_mean(self.layout.per_unit(treated, "treated"))
 
     def outcomes(self, treated: Any) -> Floats:
         """Return each unit's outcome under an assignment, if the guesses are right."""

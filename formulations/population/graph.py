@@ -70,7 +70,7 @@ def neighbours_mean(layout: Layout, shares: Sparse | None, values: Floats) -> Fl
     if shares is not None:
         return shares @ values
     mates = np.maximum(layout.sizes - 1, 1)[layout.index]
-    return (layout.sums(values)[layout.index] - values) / mates
+    return ((layout.sums(values)[layout.index] - values).T / mates).T
 
 
 def _from_matrix(graph: Any, n: int) -> Sparse:

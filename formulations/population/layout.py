@@ -95,8 +95,22 @@ class Layout:
         """The clusters sorted as text, an order that does not depend on the labels' type."""
         return np.argsort(as_text(self.labels), kind="stable")
 
-    def sums(self, values: Floats) -> Floats:
-        """Add up a per-unit vector in each cluster."""
+    @cached_property
+    def rows_by_id(self) -> Ints:
+        """The units sorted as text, an order that does not depend on that of the rows."""
+        ids = as_text(self.units).tolist()
+        return np.array(sorted(range(len(ids)), key=ids.__getitem__))
+
+    @cached_property
+    def membership(self) -> Sparse:
+        """Cᵀ: a row per cluster, with a 1 for each of its units."""
+        units = len(self.index)
+        return sparse.csr_array((np.ones(units), (self.index, np.arange(units))))
+
+    def sums(self, values: Any) -> Floats:
+        """Add up a per-unit vector, or each column of a matrix, in each cluster."""
+        if values.ndim > 1:
+            return self.membership @ values
         return np.asarray(np.bincount(self.index, values, len(self.sizes)), dtype=float)
 
     def deviations(self, values: Floats) -> Floats:
@@ -174,6 +188,55 @@ class Layout:
                     "clusters. Give one per cluster, best as a mapping by label."
                 )
         return checks.finite(array, name, self.labels, "cluster")
+
+    def cluster_labels(self, values: Any, name: str) -> pd.Index:
+        """Return one label per cluster, from a mapping by cluster or a label for each unit."""
+        if isinstance(values, Mapping) or (
+            isinstance(values, pd.Series) and len(values) != len(self.index)
+        ):
+            pairs = list(values.items())
+            where = self.positions([label for label, _ in pairs], f"the {name}s")
+            given = as_index([value for _, value in pairs], name)
+            if len(lacking := self.labels.delete(where[~given.isna()])):
+                raise InputError(
+                    f"The {name} is missing for cluster {checks.listing(lacking)}. Give every "
+                    "cluster one."
+                )
+            return given[np.argsort(where)]
+        given = as_index(values, f"The {name}s")
+        if len(given) != len(self.index):
+            raise InputError(
+                f"There are {len(given):,} {name}s but {len(self.index):,} units. Give one for "
+                "each unit, or a mapping by cluster."
+            )
+        if isinstance(values, pd.Series):
+            if values.index.name == "cluster" and len(given) == len(self.labels):
+                return self.cluster_labels(values.to_dict(), name)
+            given = given[self.rows_in(values.index, f"the {name}s")]
+        return self._constant_in_clusters(given, name)
+
+    def _constant_in_clusters(self, given: pd.Index, name: str) -> pd.Index:
+        codes = given.factorize()[0]
+        if (missing := codes < 0).any():
+            raise InputError(
+                f"The {name} is missing for unit {checks.listing(self.units[missing])}. Give "
+                f"every unit its cluster's {name}."
+            )
+        first = np.unique(self.index, return_index=True)[1]
+        if len(odd := np.flatnonzero(codes != codes[first][self.index])):
+            cluster = self.index[odd[:1]]
+            pair = [first[cluster[0]], odd[0]]
+            raise InputError(
+                f"The {name} varies inside cluster {checks.listing(self.labels[cluster])}: the "
+                f"units {checks.listing(self.units[pair])} have {checks.listing(given[pair])}. "
+                f"Give all units of a cluster one {name}."
+            )
+        return given[first]
+
+    def regrouped(self, index: Ints) -> "Layout":
+        """Return the same units in other groups, which ``index`` numbers from 0."""
+        sizes = checks.frozen(np.bincount(index))
+        return Layout(pd.RangeIndex(len(sizes)), sizes, (self.units, checks.frozen(index)))
 
     def by_cluster(self, values: Any, name: str) -> Sparse:
         """Return a matrix with one column per cluster. Labelled columns are matched by label."""

@@ -37,6 +37,12 @@ class Uncertainty:
             value = checks.number(getattr(self, field.name), field.name, low=0)
             object.__setattr__(self, field.name, value)
 
+    @property
+    def icc(self) -> float:
+        """The intraclass correlation of the shocks: the share of their variance in clusters."""
+        shared = self.cluster_sd**2
+        return shared / (shared + self.unit_sd**2) if shared else 0.0
+
     @classmethod
     def from_history(
         cls, clusters: Any, before: Any, after: Any, *, spillover_sd: float = 0

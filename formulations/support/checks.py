@@ -67,7 +67,8 @@ def instance(value: Any, name: str, kind: type[_T], example: str) -> _T:
     if isinstance(value, kind):
         return value
     got = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
-    raise InputError(f"{name} must be a {kind.__name__}, not {got}. Pass {example}.")
+    article = "an" if kind.__name__[0] in "AEIO" else "a"
+    raise InputError(f"{name} must be {article} {kind.__name__}, not {got}. Pass {example}.")
 
 
 def floats(values: Any, name: str) -> Floats:
@@ -163,4 +164,13 @@ def chance(value: Any, name: str) -> float:
     """Return ``value`` as a float strictly between 0 and 1."""
     if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
         raise InputError(f"{name} is {plain(value)!r}. Give a number above 0 and below 1.")
+    return float(value)
+
+
+def correlation(value: Any, name: str) -> float:
+    """Return an intraclass correlation, which is at least 0 and below 1."""
+    if not 0 <= number(value, name) < 1:
+        raise InputError(
+            f"{name} is {plain(value)!r}. Give a correlation of at least 0 and below 1."
+        )
     return float(value)

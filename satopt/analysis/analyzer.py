@@ -1,20 +1,24 @@
-"""Choose the methods that a design supports, and say what their figures mean."""
+"""Choose the method that a design and an estimator support."""
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from formulations.estimators.base import Estimator
+from formulations.estimators.difference_in_means import DifferenceInMeans
+from formulations.estimators.effect import as_effect
+from formulations.estimators.names import as_estimator
+from formulations.population import Population, checked
 from formulations.support import checks
-from formulations.support.checks import chance
-from formulations.support.display import percent
+from formulations.support.errors import InputError
 from satopt.analysis import support
-from satopt.analysis.data import Fielded
-from satopt.analysis.randomization import default_draws, randomization_test
-from satopt.analysis.regressions import between_clusters, separate_effects
-from satopt.analysis.result import Analysis, Effect
-from satopt.analysis.within import within_margin
-from satopt.designs import BalancedDesign, Design
+from satopt.analysis.by_redraws import by_redraws
+from satopt.analysis.classical import by_variance_formula, jackknife_effects
+from satopt.analysis.data import TrialData
+from satopt.analysis.randomization import default_draws
+from satopt.analysis.result import Analysis
+from satopt.designs import Design
+from satopt.designs.drawing import Draws
 
 
 def analyze(
@@ -22,6 +26,9 @@ def analyze(
     assignment: pd.DataFrame,
     outcomes: Any,
     *,
+    estimator: Estimator | str = "difference_in_means",
+    population: Population | None = None,
+    method: str = "auto",
     seed: int = 0,
     graph: Any = None,
     directed: bool = False,
@@ -41,16 +48,23 @@ def analyze(
     outcomes : Series, mapping or array
         By unit id, or an array in the assignment's row order. A unit that is absent or NaN is
         counted as missing.
+    estimator : Estimator or str, default "difference_in_means"
+        The one that was chosen before the outcomes were seen.
+    population : Population, optional
+        For its graph and its covariates. Its guesses about the effects are not used.
+    method : {"auto", "randomization", "variance formula"}
+        How to get the interval. ``"auto"`` inverts the randomization test, except for the
+        difference in means under a saturation design with no blocks and no rerandomization.
     seed : int
         For the test's redraws. They are independent of ``design.assign(seed)``.
     graph : sparse matrix, networkx graph, DataFrame or Population, optional
         As for `Population`, with a matrix in the order of the design's units; or a population
-        that has the graph. By default a unit's neighbours are its cluster-mates.
+        that has the graph. By default that of ``population``, or else the cluster-mates.
     directed : bool
         Whether a row of an edge table means only that its source names its target.
     draws : int, optional
-        The test is valid at any number of redraws. By default 9,999, falling to 999 between
-        100,000 and 500,000 units.
+        The test is valid at any number of redraws. By default 9,999, falling to 999 where each
+        is costly.
     level : float
         Of the intervals.
     n_jobs : int
@@ -61,39 +75,33 @@ def analyze(
     Analysis
     """
     checks.instance(design, "design", Design, "solution.design, or so.load_design(path)")
-    seed, level = checks.whole(seed, "seed"), chance(level, "level")
-    draws = checks.whole(
-        default_draws(design.layout.n_units) if draws is None else draws, "draws", 1
+    seed, level = checks.whole(seed, "seed"), checks.chance(level, "level")
+    draws, estimator = (
+        draws if draws is None else checks.whole(draws, "draws", 1),
+        as_estimator(estimator),
     )
-    data = Fielded.of(design, assignment, outcomes, graph, directed)
-
+    if population is None and isinstance(graph, Population):
+        population = graph
+    elif population is not None and graph is None:
+        graph = checked(population)
+    data = TrialData.of(design, assignment, outcomes, graph, directed)
     notes = _about_the_data(data)
-    main = _difference(data, level, notes)
-    p_value = None
-    if support.supports_test(design):
-        p_value, least = randomization_test(data, draws, seed, n_jobs)
-        if least > 1 - level + 1e-12:
-            notes.append(
-                f"The p-value could not have been much below {least:.2g}, so the test cannot "
-                f"reject at {percent(1 - level)}: the redraws give too few different results."
-            )
-        excludes_zero = main.interval is not None and main.interval[0] * main.interval[1] > 0
-        if excludes_zero and p_value > 1 - level and np.ptp(data.probabilities) > 1e-6:
-            notes.insert(
-                0,
-                "The interval leaves out 0, but that is no evidence of an effect: the test does "
-                "not reject. The design treats some clusters more than others, and the interval "
-                "includes the difference that they had to begin with.",
-            )
-    effects = _effects(data, level, notes)
+    if _inverts(method, design, estimator):
+        known = (
+            population
+            if population is not None and population is graph
+            else _known(data, population)
+        )
+        fields = by_redraws(data, known, estimator, draws, seed, level, n_jobs, notes)
+    else:
+        draws = draws or default_draws(design.layout.n_units)
+        fields = by_variance_formula(data, draws, seed, level, n_jobs, notes)
+    if "direct" not in fields:
+        fields |= jackknife_effects(data, level, notes)
     return Analysis(
-        estimate=data.contrast(data.y),
-        standard_error=main.standard_error,
-        interval=main.interval,
-        covers=_covers(data),
-        p_value=p_value,
-        draws=0 if p_value is None else draws,
-        **effects,
+        **fields,
+        estimator=estimator.name,
+        estimand=as_effect(estimator.estimand),
         level=level,
         treated=int(data.z.sum()),
         controls=int((~data.z).sum()),
@@ -102,7 +110,27 @@ def analyze(
     )
 
 
-def _about_the_data(data: Fielded) -> list[str]:
+def _inverts(method: str, design: Design, estimator: Estimator) -> bool:
+    checks.choice(method, "method", ("auto", "randomization", "variance formula"))
+    has_formula = estimator == DifferenceInMeans() and design.is_saturation_design
+    if method == "variance formula" and not has_formula:
+        raise InputError(
+            "method='variance formula' is for the difference in means under a saturation design. "
+            "Leave method out."
+        )
+    restricted = design.is_rerandomized or design.blocks is not None
+    return restricted or not has_formula if method == "auto" else method == "randomization"
+
+
+def _known(data: TrialData, population: Population | None) -> Population:
+    """Return the population, or one of the design's units, with the graph that was given."""
+    if population is None:
+        return Population(data.design.clusters, units=data.design.units, graph=data.shares)
+    rows = Draws(population, data.design).rows
+    return population.replace(graph=None if data.shares is None else data.shares[rows][:, rows])
+
+
+def _about_the_data(data: TrialData) -> list[str]:
     notes, lost = [], ~data.seen
     if lost.any():
         treated, controls = lost[data.treated], lost[~data.treated]
@@ -117,102 +145,3 @@ def _about_the_data(data: Fielded) -> list[str]:
             "gives. The figures hold only if it was one draw from the design, left unedited."
         )
     return notes
-
-
-def _difference(data: Fielded, level: float, notes: list[str]) -> Effect:
-    """Return the difference in means with the interval that the design supports, if any."""
-    design, estimate = data.design, data.contrast(data.y)
-    fixed = support.unrandomized_share(design)
-    whole = f"{fixed:.0%} of the units are in whole clusters whose arm was fixed in advance"
-    if not support.supports_test(design):
-        cause = whole if fixed else "The design allows only a few assignments"
-        notes.append(f"{cause}. That is too little randomization for a test or an interval.")
-        return Effect(estimate)
-    if fixed:
-        notes.append(f"{whole}. The test draws only on the other units.")
-    if not support.supports_interval(design):
-        notes.append(
-            "There is no interval: it would reflect chance among those few units, and leave out "
-            "the differences between the whole clusters, which make up most of the estimate."
-        )
-        return Effect(estimate)
-    caution = None
-    if support.has_fixed_counts(design):
-        error, reach = within_margin(data, level)
-        found = Effect(estimate, error, (estimate - reach, estimate + reach))
-        cause = "the outcomes do not vary inside the clusters that have both arms"
-        if data.shares is None and support.saturations_vary(data.counts, design.layout.sizes):
-            caution = (
-                "The interval takes a unit's neighbours to be its cluster-mates. If spillover "
-                "follows a graph, give the graph: without it the interval can be far too narrow."
-            )
-    else:
-        found = between_clusters(data, level)
-        cause = "the outcomes do not vary" if found.interval else "one cluster holds all of an arm"
-        if isinstance(design, BalancedDesign):
-            caution = (
-                "The interval takes no credit for the balancing, so it may be far wider than the "
-                "estimate's real spread. The test does take credit."
-            )
-    if not _has_width(found, data):
-        found, caution = Effect(estimate), f"There is no interval, because {cause}."
-    notes += [caution] if caution else []
-    return found
-
-
-def _has_width(effect: Effect, data: Fielded) -> bool:
-    """Return False also for an interval that is a point but for float error."""
-    return (effect.standard_error or 0.0) > 1e-12 * np.abs(data.y).mean()
-
-
-def _effects(data: Fielded, level: float, notes: list[str]) -> dict[str, Any]:
-    design = data.design
-    vary = support.saturations_vary(data.counts, design.layout.sizes)
-    by_chance = not (vary and support.has_fixed_counts(design))
-    effects = {}
-    if support.supports_test(design) and (vary or data.shares is not None):
-        effects = separate_effects(data, level, by_chance)
-    if not effects:
-        notes.append("This design does not separate the spillover from the direct effect.")
-        return effects
-    neighbours = "cluster-mates" if data.shares is None else "neighbours in the graph"
-    notes.append(
-        "The estimates after the first take the outcome to be linear in the treated share of a "
-        f"unit's {neighbours}."
-    )
-    if not by_chance:
-        del effects["total"]  # it would undo the balance that an optimised design was chosen for
-        notes.append(
-            "The spillover estimate compares clusters whose saturations were fixed, so "
-            "randomization does not back it. It holds only if the clusters' baselines are "
-            "unrelated to their saturations, and an optimised design relates them on purpose."
-        )
-    allowed = support.supports_interval(design)
-    bare = {
-        n: Effect(e.estimate) for n, e in effects.items() if not (allowed and _has_width(e, data))
-    }
-    if bare:
-        notes.append(f"The data support no interval for these effects: {', '.join(bare)}.")
-    return effects | bare
-
-
-def _covers(data: Fielded) -> str:
-    """Say what the estimator's mean is made of."""
-    design = data.design
-    reached = data.neighbours_mean(np.ones(design.layout.n_units)).mean()
-    gap = data.contrast(data.exposure) / reached if reached else 1.0
-    if gap > 0.995:
-        text = "the total effect, if no spillover crosses between clusters"
-    elif gap < 0.005:
-        text = "about the direct effect, with none of the spillover"
-    else:
-        text = f"the direct effect and about {gap:.0%} of the spillover"
-    if np.ptp(data.probabilities) > 1e-6:
-        text += (
-            ", plus the baseline difference between the more and the less treated clusters. An "
-            "optimised design makes that sum the total effect only as far as its guesses were "
-            "right, and no interval here allows for their error"
-        )
-    elif gap <= 0.995:
-        text += ". That is the total effect only if there is no spillover"
-    return f"the estimator's mean under the design: {text}"

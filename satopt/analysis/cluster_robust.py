@@ -37,7 +37,7 @@ class Coefficient:
     high: float = np.nan
 
 
-class Regression:
+class ClusterRobustFit:
     """The least-squares fit of ``outcomes`` on named columns.
 
     Parameters
@@ -99,8 +99,10 @@ class Regression:
         jackknife = np.linalg.norm((weights * self._scores).sum(axis=1))
         # The jackknife keeps its upward bias. The correction for it assumes independent clusters,
         # and with spillover between ten of them the corrected intervals cover only 92%.
-        reach = stdtrit(self._freedom(contrast, weights), (1 + level) / 2) * jackknife
-        return Coefficient(estimate, float(error), float(estimate - reach), float(estimate + reach))
+        half_width = stdtrit(self._freedom(contrast, weights), (1 + level) / 2) * jackknife
+        return Coefficient(
+            estimate, float(error), float(estimate - half_width), float(estimate + half_width)
+        )
 
     def _leave_one_out(self, contrast: Floats) -> Floats | None:
         """Return (XᵀX less each cluster's part)⁻¹ c, or None if c needs some one cluster."""

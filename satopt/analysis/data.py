@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from formulations.population.graph import neighbours_mean
+from formulations.population.tables import read_treatment
 from formulations.support.arithmetic import centred
 from formulations.support.errors import InputError
 from formulations.support.typing import Bools, Floats, Ints, Sparse
@@ -16,7 +17,7 @@ from satopt.designs import Design
 
 
 @dataclass(frozen=True, eq=False)
-class Fielded:
+class TrialData:
     """A design, the assignment that it drew, and what was observed.
 
     Attributes
@@ -30,6 +31,8 @@ class Fielded:
         For the units seen: the outcome less its mean, the treatment and the cluster.
     shares : sparse matrix or None
         The row-normalised graph; None if the neighbours are the cluster-mates.
+    outcomes, saturations : numpy.ndarray
+        Each unit's outcome, 0 if it has none, and each cluster's saturation.
     """
 
     design: Design
@@ -40,16 +43,18 @@ class Fielded:
     z: Bools
     index: Ints
     shares: Sparse | None
+    outcomes: Floats
+    saturations: Floats
 
     @classmethod
     def of(
         cls, design: Design, assignment: Any, outcomes: Any, graph: Any, directed: bool
-    ) -> "Fielded":
+    ) -> "TrialData":
         """Match the arguments of `analyze` to each other, and check them."""
         layout = design.layout
-        treated, rows = matching.treatment(layout, assignment)
+        treated, rows = read_treatment(layout, assignment)
         counts = layout.sums(treated.astype(float)).astype(np.int64)
-        require_possible(design, counts)
+        require_possible(design, treated)
         values = matching.outcome_values(layout, outcomes, assignment, rows)
         seen = ~np.isnan(values)
         for arm, members in (("treated", treated), ("control", ~treated)):
@@ -57,12 +62,21 @@ class Fielded:
                 raise InputError(f"No {arm} unit has an outcome. Give outcomes for both arms.")
         shares = matching.neighbour_shares(layout, graph, directed)
         y = centred(values[seen])
-        return cls(design, treated, seen, counts, y, treated[seen], layout.index[seen], shares)
+        observed = y, treated[seen], layout.index[seen]
+        saturations = matching.saturations(design, assignment, rows, counts)
+        return cls(
+            design, treated, seen, counts, *observed, shares, np.nan_to_num(values), saturations
+        )
 
     @cached_property
     def probabilities(self) -> Floats:
         """The chance that a unit of each cluster is treated."""
         return self.design.probabilities.to_numpy()
+
+    @cached_property
+    def unit_probabilities(self) -> Floats:
+        """The chance that each unit is treated, seen or not."""
+        return self.design.group_probabilities()[self.design.groups.index]
 
     @cached_property
     def exposure(self) -> Floats:

@@ -8,45 +8,12 @@ import pandas as pd
 
 from formulations.population import Population
 from formulations.population.graph import Network
-from formulations.population.layout import Layout, as_index, as_text, find, require_distinct
+from formulations.population.layout import Layout, as_index, as_text, find
+from formulations.population.tables import rows_of
 from formulations.support import checks
 from formulations.support.errors import InputError
-from formulations.support.typing import Bools, Floats, Ints, Sparse
-
-_WRONG_PAIR = "Pass the whole assignment, with the design that it was drawn from."
-
-
-def treatment(layout: Layout, assignment: Any) -> tuple[Bools, Ints]:
-    """Return who was treated, and the unit that each row of the assignment names."""
-    frame = checks.instance(assignment, "assignment", pd.DataFrame, "design.assign(seed)")
-    for column in ("unit", "treated"):
-        if list(frame.columns).count(column) != 1:
-            raise InputError(
-                f"assignment needs one column {column!r}, and has {checks.listing(frame.columns)}. "
-                "Pass the table from design.assign(seed) or so.read_assignment(path)."
-            )
-    ids = as_index(frame["unit"], "unit")
-    rows = _known(ids, layout, "assignment", _WRONG_PAIR)
-    if len(rows) < layout.n_units:
-        raise InputError(
-            f"assignment has no row for unit {checks.listing(layout.units.delete(rows))}. Keep "
-            "every unit in it, and mark a unit that was lost by a missing outcome."
-        )
-    if "cluster" in frame:
-        codes, labels = pd.factorize(frame["cluster"], use_na_sentinel=False)
-        if (moved := find(labels, layout.labels)[codes] != layout.index[rows]).any():
-            raise InputError(
-                f"Unit {checks.listing(ids[moved])} is not in the same cluster in the assignment "
-                f"and the design. {_WRONG_PAIR}"
-            )
-    values = checks.floats(frame["treated"], "The column treated")
-    if (bad := (values != 0) & (values != 1)).any():
-        raise InputError(
-            f"treated is {values[bad][0]:g} for unit {checks.listing(ids[bad][:1])}. Give 0 or 1."
-        )
-    treated = np.empty(len(rows), dtype=bool)
-    treated[rows] = values
-    return treated, rows
+from formulations.support.typing import Floats, Ints, Sparse
+from satopt.designs import Design
 
 
 def outcome_values(layout: Layout, outcomes: Any, frame: pd.DataFrame, rows: Ints) -> Floats:
@@ -57,7 +24,7 @@ def outcome_values(layout: Layout, outcomes: Any, frame: pd.DataFrame, rows: Int
     values = checks.floats(outcomes, "outcomes")
     if isinstance(outcomes, pd.Series) and not _is_column(outcomes, layout, frame, rows):
         fix = "Index the outcomes by unit id, or pass an array in the assignment's row order."
-        rows = _known(as_index(outcomes.index, "outcomes"), layout, "outcomes", fix)
+        rows = rows_of(as_index(outcomes.index, "outcomes"), layout, "outcomes", fix)
     elif values.shape != rows.shape:
         raise InputError(
             f"outcomes has shape {values.shape} but the assignment has {len(rows):,} rows. Give "
@@ -87,15 +54,17 @@ def _is_column(series: pd.Series, layout: Layout, frame: pd.DataFrame, rows: Int
     return True
 
 
-def _known(ids: pd.Index, layout: Layout, name: str, fix: str) -> Ints:
-    require_distinct(ids, f"unit id in {name}")
-    rows = find(ids, layout.units)
-    if (rows < 0).any():
-        raise InputError(
-            f"The design has no unit {checks.listing(ids[rows < 0])}, named in {name}. Its ids are "
-            f"{checks.listing(layout.units[:3])}, ... {fix}"
-        )
-    return rows
+def saturations(design: Design, frame: pd.DataFrame, rows: Ints, counts: Ints) -> Floats:
+    """Return each cluster's saturation: as the table states it, or else as its count implies."""
+    layout = design.layout
+    if "saturation" in frame:
+        stated = checks.finite(frame["saturation"], "saturation", layout.units[rows], "unit")
+        return layout.cluster_labels(stated[np.argsort(rows)], "saturation").to_numpy()
+    shares = counts / layout.sizes
+    if design.is_deterministic or not design.is_saturation_design:
+        return shares
+    levels = np.unique(design.saturation_distribution()[0])
+    return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, shares)]
 
 
 def neighbour_shares(layout: Layout, graph: Any, directed: bool) -> Sparse | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from formulations.population import Population
-from satopt.analysis.data import Fielded
+from satopt.analysis.data import TrialData
 from satopt.evaluation.experiments import simulated_errors
 
 _DEFAULT_DRAWS = (1_000, 10_000)
@@ -15,7 +15,7 @@ def default_draws(units: int) -> int:
     return int(np.clip(_WORK // units, *_DEFAULT_DRAWS)) // 1000 * 1000 - 1
 
 
-def randomization_test(data: Fielded, draws: int, seed: int, n_jobs: int) -> tuple[float, float]:
+def randomization_test(data: TrialData, draws: int, seed: int, n_jobs: int) -> tuple[float, float]:
     """Return the two-sided p-value, and the smallest that any of the redraws would have got.
 
     If the treatment changes nobody's outcome, nor whether it is seen, then the experiment is a

@@ -2,42 +2,43 @@
 
 import numpy as np
 
-from satopt.analysis.cluster_robust import Coefficient, Regression
-from satopt.analysis.data import Fielded
-from satopt.analysis.result import Effect
+from satopt.analysis.cluster_robust import ClusterRobustFit, Coefficient
+from satopt.analysis.data import TrialData
+from satopt.analysis.result import Estimate
 
 
-def between_clusters(data: Fielded, level: float) -> Effect:
+def between_clusters(data: TrialData, level: float) -> Estimate:
     """Return the difference in means, allowing for any dependence inside a cluster."""
-    fit = Regression({"constant": 1.0, "treated": data.z}, data.y, data.index)
+    fit = ClusterRobustFit({"constant": 1.0, "treated": data.z}, data.y, data.index)
     return _effect(fit.coefficient("treated", level=level))
 
 
-def separate_effects(data: Fielded, level: float, by_chance: bool) -> dict[str, Effect]:
+def separate_effects(data: TrialData, level: float, by_chance: bool) -> dict[str, Estimate]:
     """Return the direct effect, the spillover and the total, or nothing if they are confounded.
 
     With ``by_chance`` the regression holds fixed what the design makes each unit's treatment and
     exposure on average, so that only their random parts are left to explain the outcome.
     """
-    index = data.design.layout.index
-    reached = data.neighbours_mean(np.ones(len(index))).round()
-    if not (share := reached.mean()):
+    linked = data.neighbours_mean(np.ones(len(data.treated))).round()
+    if not (share := linked.mean()):
         return {}
-    columns = {"constant": 1.0, "reached": reached, "z": data.z, "exposure": data.exposure}
+    columns = {"constant": 1.0, "linked": linked, "z": data.z, "exposure": data.exposure}
     if by_chance:
-        columns["chance"] = data.probabilities[data.index]
-        columns["mean exposure"] = data.neighbours_mean(data.probabilities[index])
-    fit = Regression(columns, data.y, data.index)
+        columns["chance"] = data.unit_probabilities[data.seen]
+        columns["mean exposure"] = data.neighbours_mean(data.unit_probabilities)
+    fit = ClusterRobustFit(columns, data.y, data.index)
     spillover, direct = (fit.coefficient(name, level=level) for name in ("exposure", "z"))
     if np.isnan(spillover.estimate + direct.estimate):
         return {}
     # Shifting the exposure so turns the treatment's coefficient into the total effect.
-    shifted = Regression(columns | {"exposure": data.exposure - share * data.z}, data.y, data.index)
+    shifted = ClusterRobustFit(
+        columns | {"exposure": data.exposure - share * data.z}, data.y, data.index
+    )
     total = shifted.coefficient("z", level=level)
     return {"direct": _effect(direct), "spillover": _effect(spillover), "total": _effect(total)}
 
 
-def _effect(found: Coefficient) -> Effect:
+def _effect(found: Coefficient) -> Estimate:
     if np.isnan(found.low):
-        return Effect(found.estimate)
-    return Effect(found.estimate, found.standard_error, (found.low, found.high))
+        return Estimate(found.estimate)
+    return Estimate(found.estimate, found.standard_error, (found.low, found.high))

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from formulations.estimators.effect import TOTAL, Effect
+from formulations.estimators.names import NAMED
 from formulations.support.display import Tabular, cell, percent
 from formulations.support.typing import override
 
 
-class Effect(NamedTuple):
+class Estimate(NamedTuple):
     """An estimate. Its standard error and interval are None where the design supports none."""
 
     estimate: float
@@ -24,17 +26,23 @@ class Analysis(Tabular):
     Attributes
     ----------
     estimate : float
-        The treated units' mean outcome less the controls'.
+    estimator : str
+        The estimator's name.
+    estimand : Effect
     standard_error : float or None
     interval : tuple of float, or None
-        For the estimator's mean, which is the total effect only if the design has no bias.
+        Its ends are infinite if the test can reject no value.
     covers : str
-        What that mean is, in words.
+        Which effect the interval covers, and under what model.
+    method : str
+        ``"randomization"`` or ``"variance formula"``: where the interval comes from.
     p_value : float or None
-        Of the two-sided randomization test of "no effect on anyone".
+        Of the two-sided randomization test.
+    null : str
+        The hypothesis that it tests.
     draws : int
         The redraws behind the p-value; 0 if there is none.
-    direct, spillover, total : Effect or None
+    direct, spillover, total : Estimate or None
         From the regression of the outcome on treatment and exposure. Each has ``estimate``,
         ``standard_error`` and ``interval``. There is no ``total`` for unequal fixed saturations.
     level : float
@@ -52,22 +60,27 @@ class Analysis(Tabular):
     covers: str
     p_value: float | None
     draws: int
-    direct: Effect | None = None
-    spillover: Effect | None = None
-    total: Effect | None = None
+    direct: Estimate | None = None
+    spillover: Estimate | None = None
+    total: Estimate | None = None
     level: float
     treated: int
     controls: int
     missing: int
     notes: tuple[str, ...] = ()
+    estimator: str = "difference_in_means"
+    estimand: Effect = TOTAL
+    method: str = "variance formula"
+    null: str = "no effect on anyone"
 
     def _title(self) -> str:
         return f"Analysis of {self.treated:,} treated units and {self.controls:,} controls"
 
     @override
     def to_frame(self) -> pd.DataFrame:
+        name = NAMED[self.estimator].description if self.estimator in NAMED else self.estimator
         effects = {
-            "difference in means": Effect(self.estimate, self.standard_error, self.interval),
+            name.removeprefix("the "): Estimate(self.estimate, self.standard_error, self.interval),
             "direct effect": self.direct,
             "spillover": self.spillover,
             "total effect": self.total,
@@ -87,5 +100,5 @@ class Analysis(Tabular):
         verb = "first row stands for" if self.interval is None else "first interval covers"
         lines = [f"The {verb} {self.covers}."]
         if self.p_value is not None:
-            lines.append(f'The p-value tests "no effect on anyone", by {cell(self.draws)} redraws.')
+            lines.append(f'The p-value tests "{self.null}", by {cell(self.draws)} redraws.')
         return (*lines, *self.notes)

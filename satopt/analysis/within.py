@@ -15,14 +15,14 @@ import numpy as np
 
 from formulations.support.arithmetic import ratio
 from formulations.support.typing import Floats, Ints
-from satopt.analysis.data import Fielded
+from satopt.analysis.data import TrialData
 
 
 class Margin(NamedTuple):
     """A standard error, and half the width of the interval."""
 
     error: float
-    reach: float
+    half_width: float
 
 
 class _Cells(NamedTuple):
@@ -33,7 +33,7 @@ class _Cells(NamedTuple):
     squares: Floats
 
     @classmethod
-    def of(cls, data: Fielded, values: Floats) -> "_Cells":
+    def of(cls, data: TrialData, values: Floats) -> "_Cells":
         m = len(data.counts)
         cell = data.index + m * data.z
         units = np.bincount(cell, minlength=2 * m)
@@ -41,11 +41,11 @@ class _Cells(NamedTuple):
         squares: Any = np.bincount(cell, (values - means[cell]) ** 2, 2 * m)
         return cls(units.reshape(2, m), means.reshape(2, m), squares.reshape(2, m))
 
-    def deviations(self, data: Fielded, values: Floats) -> Floats:
+    def deviations(self, data: TrialData, values: Floats) -> Floats:
         return values - self.means[data.z.astype(int), data.index]
 
 
-def within_margin(data: Fielded, level: float) -> Margin:
+def within_margin(data: TrialData, level: float) -> Margin:
     """Return the widest margin over the ways to estimate the variance.
 
     Each arm's own variance allows for any effects, but a small arm of skewed outcomes usually
@@ -57,7 +57,7 @@ def within_margin(data: Fielded, level: float) -> Margin:
     for cells in (_Cells.of(data, values) for values in outcomes):
         for parts, moved in zip((_by_arm(cells), _pooled(cells)), between, strict=True):
             margins.append(_satterthwaite(np.hstack([parts, moved]), level))
-    return max(margins, key=lambda margin: margin.reach)
+    return max(margins, key=lambda margin: margin.half_width)
 
 
 def _by_arm(cells: _Cells) -> Floats:
@@ -84,7 +84,7 @@ def _pooled(cells: _Cells) -> Floats:
     return np.stack([kappa**2 * weight * ratio(squares, sizes - 1), np.maximum(sizes - 1, 1)])
 
 
-def _from_counts(data: Fielded, cells: _Cells) -> tuple[Floats, Floats]:
+def _from_counts(data: TrialData, cells: _Cells) -> tuple[Floats, Floats]:
     """Return what rounding and missing outcomes add, by moving the counts among the units seen.
 
     The first estimate uses the moves that happened, and the second their variance.
@@ -103,7 +103,7 @@ def _from_counts(data: Fielded, cells: _Cells) -> tuple[Floats, Floats]:
     return np.stack([scale * happened, ones]), np.stack([scale * expected, seen.clip(min=1)])
 
 
-def _with_influence(data: Fielded) -> Floats:
+def _with_influence(data: TrialData) -> Floats:
     """Add to each outcome what treating that unit does to the estimate through its neighbours."""
     assert data.shares is not None
     exposure = _Cells.of(data, data.exposure).deviations(data, data.exposure)

@@ -3,12 +3,13 @@
 from importlib import import_module
 from typing import Any
 
-from satopt.designs.balanced import BalancedDesign, balance
+from satopt.designs.balanced import BalancedDesign
 from satopt.designs.base import Design
 from satopt.designs.deterministic import DeterministicDesign
 from satopt.designs.independent import IndependentDesign
 from satopt.designs.loading import load_design
 from satopt.designs.randomized import RandomizedDesign
+from satopt.designs.rerandomization import balance
 from satopt.designs.textbook import clustered, stratified, symmetric_beta
 
 __all__ = [

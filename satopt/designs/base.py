@@ -1,98 +1,100 @@
-"""What every design can do: draw counts for the clusters, then draw the units."""
+"""What every design can do, and all that the rest of satopt asks of one."""
 
 import os
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from formulations.estimators.assignments import assignment_table
 from formulations.population import Population, checked
-from formulations.population.layout import Layout, as_text
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.display import Tabular
-from formulations.support.typing import Bools, Floats, Ints
+from formulations.support.errors import InputError
+from formulations.support.typing import Bools, Floats, Ints, override
+from satopt.designs import custom
 from satopt.designs.randomness import Purpose, stream
+from satopt.designs.second_stage import SecondStage
+from satopt.designs.stages import Listing, Stages, distinct, has_both_arms, usable
 from satopt.designs.storage import write_design
 
 BATCH_CELLS = 1_000_000
 
 
-class Stages(NamedTuple):
-    """First stages, one per row: each cluster's count and the saturation that it was dealt."""
-
-    counts: Ints
-    saturations: Floats
-
-    def take(self, rows: Any) -> "Stages":
-        """Return some of the rows."""
-        return Stages(self.counts[rows], self.saturations[rows])
-
-
-class Listing(NamedTuple):
-    """Every first stage of a design, one row of counts each, and their chances."""
-
-    counts: Ints
-    chances: Floats
-
-
 class Design(Tabular):
-    """A rule for assigning treatment in two stages. It holds ids and clusters, but no outcomes.
+    """A rule for assigning treatment. It holds ids and clusters, but no outcomes.
 
-    The first stage gives each cluster a count. The second treats that many of its units, drawn
-    uniformly. Arrays with one entry per cluster are in the order of ``labels``.
+    For a design of your own, subclass it and write `draw` and `unit_probabilities`.
+
+    Every design draws in two stages. The first gives a count to each of its `groups`, and the
+    second treats that many of the group's units, chosen uniformly. In a *saturation design* the
+    groups are the clusters. In your own, each unit is a group.
+
+    Parameters
+    ----------
+    population : Population
 
     Attributes
     ----------
     layout : Layout
-        The units and their clusters.
+        The units and their clusters. Arrays by cluster are in the order of ``labels``.
+    blocks : pandas.Series or None
+        Each cluster's block, by label, if the design randomizes inside blocks.
+    is_deterministic : bool
+        Whether each cluster's count was chosen and not drawn.
+    is_rerandomized : bool
+        Whether it keeps only some of another design's draws.
     notes : tuple of str
         What the experimenter should know before fielding it.
     saved_seed : int or None
         The seed that was saved with it, if it was loaded from a file that has one.
+
+    Examples
+    --------
+    >>> import satopt as so
+    >>> class EveryOther(so.Design):
+    ...     def draw(self, rng):
+    ...         start = rng.integers(2)
+    ...         return [(start + i) % 2 for i in range(len(self.units))]
+    ...
+    ...     def unit_probabilities(self):
+    ...         return 0.5
+    >>> EveryOther(so.Population([0, 0, 1, 1])).expected_treated
+    2.0
     """
 
-    _kind: ClassVar[str]
     layout: Layout
+    blocks: pd.Series | None = None
+    is_deterministic = False
+    is_rerandomized = False
     notes: tuple[str, ...] = ()
     saved_seed: int | None = None
 
     def __init__(self, population: Population | Layout) -> None:
         self.layout = population if isinstance(population, Layout) else checked(population).layout
 
-    @property
     @abstractmethod
-    def _words(self) -> int:
-        """The number of raw random words that one first stage takes."""
+    def draw(self, rng: np.random.Generator) -> Any:
+        """Return one assignment: 0 or 1 for each of `units`, with no randomness but ``rng``'s."""
 
     @abstractmethod
-    def _draw(self, words: Ints) -> Stages:
-        """Turn each row of words into a first stage, which may leave an arm empty."""
+    def unit_probabilities(self) -> Any:
+        """Return the chance that each of `units` is treated, or one number for all."""
 
-    @abstractmethod
-    def _probabilities(self) -> Floats:
-        """Return the chance that a unit of each cluster is treated."""
+    def list_assignments(self, most: int) -> tuple[Any, Any] | None:
+        """Return every assignment, a row each, and their chances; None if over ``most``.
 
-    @abstractmethod
-    def _parameters(self) -> dict[str, Any]:
-        """Return what, besides the layout, rebuilds the design, in the types of JSON."""
-
-    @abstractmethod
-    def count_range(self) -> tuple[Ints, Ints]:
-        """Return bounds on the count that the first stage gives each cluster."""
-
-    @abstractmethod
-    def list_first_stages(self, most: int) -> Listing | None:
-        """Return every first stage with its chance, or None if finding them takes ``most`` rows.
-
-        A design that is nothing but a list returns it whatever its length.
+        A subclass need not write it. If it does, `evaluate` is exact for small designs.
         """
-
-    def _permuted_counts(self) -> Listing | None:
-        """For clusters of one size: a few rows whose uniform permutations are the first stage."""
         return None
+
+    def can_draw(self, treated: Bools) -> bool:
+        """Return False if it is known that the design never gives this assignment."""
+        return True
 
     @property
     def labels(self) -> pd.Index:
@@ -100,26 +102,123 @@ class Design(Tabular):
         return self.layout.labels
 
     @property
+    def units(self) -> pd.Index:
+        """The unit ids, in the order of the population that the design was made for."""
+        return self.layout.units
+
+    @property
+    def clusters(self) -> pd.Index:
+        """Each unit's cluster label."""
+        return self.labels[self.layout.index]
+
+    @cached_property
+    def groups(self) -> Layout:
+        """The sets of units to which the first stage gives counts."""
+        return self.layout.regrouped(np.arange(len(self.units)))
+
+    @property
+    def is_saturation_design(self) -> bool:
+        """Whether the treated units of each cluster are a uniform draw, given their number."""
+        return self.groups is self.layout
+
+    @property
+    def has_fixed_counts(self) -> bool:
+        """Whether the clusters' counts are left to chance only in their rounding, if at all."""
+        return np.array_equal(*self.count_range())
+
+    @property
     def probabilities(self) -> pd.Series:
-        """The chance, over both stages, that a unit of each cluster is treated."""
-        return pd.Series(self._probabilities(), self.labels, name="probability", copy=True)
+        """The chance that a unit of each cluster is treated."""
+        shares = self.cluster_totals(self.group_probabilities() * self.groups.sizes)
+        chances = (
+            self.group_probabilities() if self.is_saturation_design else shares / self.layout.sizes
+        )
+        return pd.Series(chances, self.labels, name="probability", copy=True)
 
     @property
     def expected_treated(self) -> float:
         """The mean number of treated units."""
-        return float(self._probabilities() @ self.layout.sizes)
+        return float(self.group_probabilities() @ self.groups.sizes)
 
-    def first_stages(self, draws: int, seed: int) -> Ints:
-        """Draw the clusters' counts ``draws`` times, one row each.
+    def group_probabilities(self) -> Floats:
+        """Return the chance that a unit of each of the `groups` is treated."""
+        return custom.probabilities(self.unit_probabilities, self.layout, type(self).__name__)
 
-        The first row is the one that ``assign(seed)`` uses, and more draws only add rows.
+    def cluster_totals(self, by_group: Any) -> Any:
+        """Add up values by group, along the last axis, in each cluster."""
+        if self.is_saturation_design:
+            return by_group
+        return (self._clusters_of_groups @ by_group.T).T
+
+    @cached_property
+    def _clusters_of_groups(self) -> Any:
+        return (self.layout.membership @ self.groups.membership.T > 0).astype(np.int64)
+
+    def count_range(self) -> tuple[Ints, Ints]:
+        """Return bounds on the number treated in each cluster."""
+        chances, sizes = self.group_probabilities(), self.groups.sizes
+        return self.cluster_totals(sizes * (chances == 1)), self.cluster_totals(
+            sizes * (chances > 0)
+        )
+
+    def saturation_distribution(self) -> tuple[Floats, Floats]:
+        """Return the saturations that clusters get, before rounding, and how often each does."""
+        stages = next(self.stages(500, 0))
+        return stages.saturations.ravel(), np.full(
+            stages.saturations.size, 1 / stages.saturations.size
+        )
+
+    def list_stages(self, most: int) -> tuple[Stages, Floats] | None:
+        """Return first stages and their chances, which may repeat and need not sum to 1."""
+        listed = self.list_assignments(most)
+        if listed is None:
+            return None
+        treated, chances = custom.listing(listed, self.layout, type(self).__name__)
+        return self._stages_of(treated), chances
+
+    def list_first_stages(self, most: int) -> Listing | None:
+        """Return every first stage with its chance, or None if finding them takes ``most`` rows.
+
+        A design that is nothing but a list returns it whatever its length.
         """
-        return np.concatenate([stages.counts for stages in self._stages(draws, seed)])
+        listed = self.list_stages(most)
+        return listed and usable(self.cluster_totals(listed[0].counts), listed[1], self.layout)
 
-    def _stages(self, draws: int, seed: int, width: int = 0) -> Iterator[Stages]:
-        """Yield the first stages with both arms filled, in batches that affect no result."""
+    def list_both_stages(self, most: int) -> tuple[Floats, Bools, Floats] | None:
+        """Return every draw's saturations, assignment and chance; None if over ``most``."""
+        if (first := self.list_stages(most)) is None:
+            return None
+        stages, chances = distinct(*first, self.layout)
+        if (second := self.second_stage.listed(stages.counts, most)) is None:
+            return None
+        treated, rows = second
+        return stages.saturations[rows], treated, (chances / np.bincount(rows))[rows]
+
+    def permuted_counts(self) -> Listing | None:
+        """For clusters of one size: a few rows whose uniform permutations are the first stage."""
+        return None
+
+    @property
+    def _words(self) -> int:
+        """The number of raw random words that one first stage takes."""
+        return 1
+
+    def _draw(self, words: Ints) -> Stages:
+        """Turn each row of words into a first stage, which may leave an arm empty."""
+        name = type(self).__name__
+        rows = [custom.drawn(self.draw, word, self.layout, name) for word in words[:, 0]]
+        return self._stages_of(np.array(rows))
+
+    def _stages_of(self, counts: Ints) -> Stages:
+        return Stages(counts, self.cluster_totals(counts) / self.layout.sizes)
+
+    def stages(self, draws: int, seed: int, width: int = 0) -> Iterator[Stages]:
+        """Yield the first stages with both arms filled, in batches that affect no result.
+
+        ``width`` is the number of values that the caller will hold for each.
+        """
         left, bits = checks.whole(draws, "draws", 1), stream(seed, Purpose.FIRST_STAGE)
-        step = max(1, BATCH_CELLS // max(width, len(self.labels)))
+        step = max(1, BATCH_CELLS // max(width, len(self.groups.sizes)))
         while left:
             stages = self._draw(bits.random_raw((min(left, step), self._words)))
             if not (filled := has_both_arms(stages.counts, self.layout)).all():
@@ -128,18 +227,36 @@ class Design(Tabular):
                 left -= len(stages.counts)
                 yield stages
 
+    @cached_property
+    def second_stage(self) -> SecondStage:
+        """What picks the units of each group, given its count."""
+        return SecondStage(self.groups)
+
+    def both_stages(self, draws: int, seed: int) -> Iterator[tuple[Stages, Bools]]:
+        """Yield batches of first stages, each with its assignments."""
+        bits = stream(seed, Purpose.SECOND_STAGE)
+        for stages in self.stages(draws, seed, len(self.units)):
+            yield stages, self.second_stage.draw(stages.counts, bits)
+
+    def first_stages(self, draws: int, seed: int) -> Ints:
+        """Draw the clusters' counts ``draws`` times, one row each.
+
+        The first row is the one that ``assign(seed)`` uses, and more draws only add rows.
+        """
+        return np.concatenate([self.cluster_totals(s.counts) for s in self.stages(draws, seed)])
+
     def assignments(self, draws: int, seed: int) -> Iterator[Bools]:
         """Yield ``draws`` assignments in batches: a row per draw, a column per unit in row order.
 
         The first row is ``assign(seed)``.
         """
-        return (treated for _, treated in self._both_stages(draws, seed))
+        return (treated for _, treated in self.both_stages(draws, seed))
 
     def assign(self, seed: int) -> pd.DataFrame:
         """Draw the assignment.
 
-        A seed gives each unit id the same treatment whatever the order of the rows, the machine
-        or the version of NumPy.
+        Under a built-in design, a seed gives each unit id the same treatment whatever the order
+        of the rows, the machine or the version of NumPy.
 
         Parameters
         ----------
@@ -149,41 +266,21 @@ class Design(Tabular):
         Returns
         -------
         pandas.DataFrame
-            One row per unit, in the population's order: ``unit``, ``cluster``, the cluster's
-            ``saturation`` before rounding, the unit's ``probability`` of treatment over both
-            stages, and ``treated`` (0 or 1).
+            One row per unit, in the population's order: ``unit``, ``cluster``, ``block`` if there
+            are blocks, the cluster's ``saturation`` before rounding, the unit's ``probability``
+            of treatment over both stages, and ``treated`` (0 or 1).
         """
-        stages, treated = next(self._both_stages(1, seed))
-        index = self.layout.index
-        return pd.DataFrame(
-            {
-                "unit": self.layout.units,
-                "cluster": self.labels[index],
-                "saturation": stages.saturations[0, index],
-                "probability": self._probabilities()[index],
-                "treated": treated[0].astype(np.int64),
-            }
+        stages, treated = next(self.both_stages(1, seed))
+        chances = self.group_probabilities()[self.groups.index]
+        return assignment_table(
+            self.layout, treated[0], stages.saturations[0], chances, self.block_labels()
         )
 
-    def _both_stages(self, draws: int, seed: int) -> Iterator[tuple[Stages, Bools]]:
-        layout, bits = self.layout, stream(seed, Purpose.SECOND_STAGE)
-        rows, sizes = self._rows_by_id, layout.sizes
-        # One sort shuffles every cluster: the cluster is in the high bits of a unit's key.
-        spare = len(sizes).bit_length()
-        high = layout.index[rows].astype(np.uint64) << np.uint64(64 - spare)
-        place = np.arange(len(rows)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        for stages in self._stages(draws, seed, len(rows)):
-            words = bits.random_raw((len(stages.counts), len(rows)))
-            order = np.argsort(high | (words >> np.uint64(spare)), axis=1, kind="stable")
-            treated = np.empty(order.shape, dtype=bool)
-            chosen = place < np.repeat(stages.counts, sizes, axis=1)
-            np.put_along_axis(treated, rows[order], chosen, axis=1)
-            yield stages, treated
-
-    @cached_property
-    def _rows_by_id(self) -> Ints:
-        ids = as_text(self.layout.units).tolist()
-        return np.array(sorted(range(len(ids)), key=ids.__getitem__))
+    def block_labels(self) -> pd.Index | None:
+        """Return `blocks` in the order of ``labels``."""
+        if self.blocks is None:
+            return None
+        return self.layout.cluster_labels(self.blocks, "block")
 
     def save(self, path: str | os.PathLike[str], *, seed: int | None = None) -> None:
         """Write the design as JSON, for `load_design`. An existing file is replaced.
@@ -195,7 +292,14 @@ class Design(Tabular):
             The seed of the fielded assignment, to keep with the design as ``saved_seed``.
         """
         seed = self.saved_seed if seed is None else checks.whole(seed, "seed")
-        write_design(path, self.layout, self._record(), seed)
+        write_design(path, self.layout, self.record(), seed)
+
+    def record(self) -> dict[str, Any]:
+        """Return what, besides the layout, rebuilds the design, in the types of JSON."""
+        raise InputError(
+            f"{type(self).__name__} is a design of your own, and design.json holds no code. Keep "
+            "your script and its seed, and write the assignment with so.write_csv."
+        )
 
     def _headline(self, name: str) -> str:
         mean = f"{self.expected_treated:,.1f}".removesuffix(".0")
@@ -204,14 +308,14 @@ class Design(Tabular):
             f"in {len(self.labels):,} clusters"
         )
 
-    def _record(self) -> dict[str, Any]:
-        return {"kind": self._kind, **self._parameters()}
+    def _title(self) -> str:
+        return self._headline(type(self).__name__)
 
-
-def has_both_arms(counts: Ints, layout: Layout) -> Bools:
-    """Return whether each row of counts treats someone and leaves someone untreated."""
-    totals = counts.sum(axis=-1)
-    return (totals > 0) & (totals < layout.n_units)
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        fewest, most = self.count_range()
+        columns = {"size": self.layout.sizes, "fewest": fewest, "most": most}
+        return pd.DataFrame({**columns, "probability": self.probabilities}, self.labels)
 
 
 def cluster_order(population: Any, design: Any) -> Ints:

@@ -10,10 +10,12 @@ from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats, Ints, override
-from satopt.designs.base import Design, Listing, Stages, cluster_order, has_both_arms
+from satopt.designs.base import cluster_order
+from satopt.designs.built_in import BuiltInDesign
+from satopt.designs.stages import Stages, has_both_arms
 
 
-class DeterministicDesign(Design):
+class DeterministicDesign(BuiltInDesign):
     """Treat a fixed number of units in each cluster. Only the choice of units is random.
 
     Parameters
@@ -23,7 +25,8 @@ class DeterministicDesign(Design):
         The units to treat in each cluster: by label, or in the order of ``population.labels``.
     """
 
-    _kind = "deterministic"
+    kind = "deterministic"
+    is_deterministic = True
 
     def __init__(self, population: Population | Layout, counts: Any) -> None:
         super().__init__(population)
@@ -68,9 +71,10 @@ class DeterministicDesign(Design):
 
     def _draw(self, words: Ints) -> Stages:
         counts = np.tile(self._counts, (len(words), 1))
-        return Stages(counts, np.broadcast_to(self._probabilities(), counts.shape))
+        return Stages(counts, np.broadcast_to(self.group_probabilities(), counts.shape))
 
-    def _probabilities(self) -> Floats:
+    @override
+    def group_probabilities(self) -> Floats:
         return self._counts / self.layout.sizes
 
     def _parameters(self) -> dict[str, Any]:
@@ -81,8 +85,16 @@ class DeterministicDesign(Design):
         return self._counts, self._counts
 
     @override
-    def list_first_stages(self, most: int) -> Listing:
-        return Listing(self._counts[None], np.ones(1))
+    def list_stages(self, most: int) -> tuple[Stages, Floats]:
+        return Stages(self._counts[None], self.group_probabilities()[None]), np.ones(1)
+
+    @override
+    def saturation_distribution(self) -> tuple[Floats, Floats]:
+        return self.group_probabilities(), np.full(len(self.labels), 1 / len(self.labels))
+
+    @override
+    def can_give(self, counts: Ints) -> bool:
+        return np.array_equal(counts, self._counts)
 
     def _title(self) -> str:
         return (
@@ -93,4 +105,4 @@ class DeterministicDesign(Design):
     @override
     def to_frame(self) -> pd.DataFrame:
         columns = {"size": self.layout.sizes, "count": self._counts}
-        return pd.DataFrame({**columns, "saturation": self._probabilities()}, self.labels)
+        return pd.DataFrame({**columns, "saturation": self.group_probabilities()}, self.labels)

@@ -1,6 +1,7 @@
 """The paper's independently sampled design: each cluster draws its own saturation."""
 
 import math
+from collections.abc import Callable
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -14,14 +15,15 @@ from formulations.support import checks
 from formulations.support.display import facts
 from formulations.support.typing import Floats, Ints, override
 from satopt.designs import randomness
-from satopt.designs.base import Design, Listing, Stages
+from satopt.designs.built_in import BuiltInDesign
 from satopt.designs.distributions import atoms_of
 from satopt.designs.randomness import ONE
-from satopt.designs.redrawing import allow_for_redraws, usable
-from satopt.designs.rounding import split
+from satopt.designs.redrawing import allow_for_redraws
+from satopt.designs.rounding import fitting_levels, split
+from satopt.designs.stages import Listing, Stages, usable
 
 
-class IndependentDesign(Design):
+class IndependentDesign(BuiltInDesign):
     """Let each cluster draw its saturation from one distribution, independently of the others.
 
     Parameters
@@ -45,7 +47,7 @@ class IndependentDesign(Design):
         If a first stage can leave an arm empty. Such a stage is drawn again.
     """
 
-    _kind = "independent"
+    kind = "independent"
 
     def __init__(
         self, population: Population | Layout, distribution: Any, *, rounding: str = "unbiased"
@@ -71,13 +73,22 @@ class IndependentDesign(Design):
     def _mean(self) -> float:
         return math.fsum(self._atoms.saturations * self._atoms.chances)
 
-    def _counts_at(self, size: Any) -> tuple[Ints, Floats]:
-        """Return the counts that a cluster of this size can draw, and their chances."""
+    def _outcomes_at(self, size: Any) -> tuple[Ints, Floats, Floats]:
+        """Return the counts and saturations that a cluster of this size can draw, with chances."""
         whole, fractions = split(self._atoms.saturations, size, self.rounding)
         up, atom = fractions / ONE, np.diff(self._ends, prepend=0) / ONE
-        counts, same = np.unique(np.concatenate([whole, whole + 1]), return_inverse=True)
-        chances: Any = np.bincount(same, np.concatenate([atom * (1 - up), atom * up]))
-        return counts[chances > 0], chances[chances > 0]
+        chances = np.concatenate([atom * (1 - up), atom * up])
+        counts, saturations = (
+            np.concatenate([whole, whole + 1]),
+            np.tile(self._atoms.saturations, 2),
+        )
+        return counts[chances > 0], saturations[chances > 0], chances[chances > 0]
+
+    def _counts_at(self, size: Any) -> tuple[Ints, Any]:
+        """Return the distinct counts among those, and their chances."""
+        drawn, _, chances = self._outcomes_at(size)
+        counts, same = np.unique(drawn, return_inverse=True)
+        return counts, np.bincount(same, chances)
 
     @property
     def _words(self) -> int:
@@ -90,7 +101,8 @@ class IndependentDesign(Design):
         whole, fractions = split(drawn, self.layout.sizes, self.rounding)
         return Stages(whole + (offsets < fractions), drawn)
 
-    def _probabilities(self) -> Floats:
+    @override
+    def group_probabilities(self) -> Floats:
         return self._chance
 
     def _parameters(self) -> dict[str, Any]:
@@ -102,14 +114,35 @@ class IndependentDesign(Design):
         return self._range
 
     @override
+    def list_stages(self, most: int) -> tuple[Stages, Floats] | None:
+        listed = self._product(self._outcomes_at, most)
+        return listed and (Stages(*listed[:2]), listed[2])
+
+    @override
     def list_first_stages(self, most: int) -> Listing | None:
+        # Many saturations round to one count, so counts can be listed where saturations cannot.
+        listed = self._product(self._counts_at, most)
+        return listed and usable(listed[0], listed[1], self.layout)
+
+    def _product(self, outcomes_at: Callable[[Any], Any], most: int) -> Any:
+        """Combine the clusters' outcomes in every way. Their last array holds their chances."""
         options, rows = [], 1
         for size in self.layout.sizes:
-            options.append(self._counts_at(size))
+            options.append(outcomes_at(size))
             if (rows := rows * len(options[-1][0])) > most:
                 return None
-        counts, chances = zip(*options, strict=True)
-        return usable(np.array(list(product(*counts))), reduce(np.kron, chances), self.layout)
+        *values, chances = zip(*options, strict=True)
+        return *(np.array(list(product(*each))) for each in values), reduce(np.kron, chances)
+
+    @override
+    def saturation_distribution(self) -> tuple[Floats, Floats]:
+        return self._atoms
+
+    @override
+    def can_give(self, counts: Ints) -> bool:
+        sizes = self.layout.sizes
+        first, stop = fitting_levels(self._atoms.saturations, counts, sizes, self.rounding)
+        return bool((first < stop).all())
 
     def _title(self) -> str:
         return self._headline("Independent")

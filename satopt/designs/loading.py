@@ -36,13 +36,13 @@ def load_design(path: str | os.PathLike[str]) -> Design:
 
 def _rebuild(layout: Layout, kind: str, **parameters: Any) -> Design:
     match kind:
-        case DeterministicDesign._kind:
+        case DeterministicDesign.kind:
             return DeterministicDesign(layout, **parameters)
-        case RandomizedDesign._kind:
+        case RandomizedDesign.kind:
             return RandomizedDesign(layout, **parameters)
-        case IndependentDesign._kind:
+        case IndependentDesign.kind:
             atoms = Atoms(parameters.pop("saturations"), parameters.pop("chances"))
             return IndependentDesign(layout, atoms, **parameters)
-        case BalancedDesign._kind:
+        case BalancedDesign.kind:
             return BalancedDesign(_rebuild(layout, **parameters.pop("base")), **parameters)
     raise ValueError(f"its kind is {kind!r}")

@@ -13,12 +13,23 @@ from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats, Ints, override
 from satopt.designs import randomness
-from satopt.designs.base import BATCH_CELLS, Design, Listing, Stages
-from satopt.designs.redrawing import allow_for_redraws, usable
-from satopt.designs.rounding import all_roundings, arrangements, round_up, roundings, slack, split
+from satopt.designs.base import BATCH_CELLS
+from satopt.designs.built_in import BuiltInDesign
+from satopt.designs.redrawing import allow_for_redraws
+from satopt.designs.rounding import (
+    all_roundings,
+    arrangements,
+    can_deal,
+    fitting_levels,
+    round_up,
+    roundings,
+    slack,
+    split,
+)
+from satopt.designs.stages import Listing, Stages, usable
 
 
-class RandomizedDesign(Design):
+class RandomizedDesign(BuiltInDesign):
     """Deal a fixed list of saturations to the clusters in random order.
 
     Parameters
@@ -42,7 +53,7 @@ class RandomizedDesign(Design):
         If a first stage can leave an arm empty. Such a stage is drawn again.
     """
 
-    _kind = "randomized"
+    kind = "randomized"
 
     def __init__(
         self, population: Population | Layout, saturations: Any, *, rounding: str = "unbiased"
@@ -51,8 +62,8 @@ class RandomizedDesign(Design):
         self.rounding = checks.choice(rounding, "rounding", ("unbiased", "floor", "clusters"))
         self._levels = _sorted_saturations(saturations, len(self.labels))
         sizes = self.layout.sizes
-        # Rounding counts blocks: single units, or whole clusters.
-        self._blocks = np.ones_like(sizes) if rounding == "clusters" else sizes
+        # Rounding counts in steps: single units, or whole clusters.
+        self._steps = np.ones_like(sizes) if rounding == "clusters" else sizes
         chances = self._floor_chances() if rounding == "floor" else self._unbiased_chances()
         self._chance, self.notes = allow_for_redraws(*chances)
 
@@ -61,8 +72,8 @@ class RandomizedDesign(Design):
         """The saturations that are dealt, in ascending order."""
         return self._levels
 
-    def _units(self, blocks: Ints) -> Ints:
-        return blocks * self.layout.sizes if self.rounding == "clusters" else blocks
+    def _units(self, steps: Ints) -> Ints:
+        return steps * self.layout.sizes if self.rounding == "clusters" else steps
 
     @property
     def _words(self) -> int:
@@ -71,17 +82,20 @@ class RandomizedDesign(Design):
     def _draw(self, words: Ints) -> Stages:
         m, by_text = len(self.labels), self.layout.text_order
         dealt = self._levels[randomness.shuffles(words[:, :m])[:, np.argsort(by_text)]]
-        blocks, fractions = split(dealt, self._blocks, self.rounding)
+        steps, fractions = split(dealt, self._steps, self.rounding)
         if fractions.any():
             order = np.arange(len(words))[:, None], by_text[randomness.shuffles(words[:, m:-1])]
             offsets = randomness.fractions(words[:, -1:])
-            blocks[order] += round_up(fractions[order], offsets, slack(self._blocks))
-        return Stages(self._units(blocks), 1.0 * blocks if self.rounding == "clusters" else dealt)
+            steps[order] += round_up(fractions[order], offsets, slack(self._steps))
+        return self._as_stages(steps, dealt)
+
+    def _as_stages(self, steps: Ints, dealt: Floats) -> Stages:
+        return Stages(self._units(steps), 1.0 * steps if self.rounding == "clusters" else dealt)
 
     def _unbiased_chances(self) -> tuple[Floats, float, float]:
         levels, m = self._levels, len(self._levels)
         mean = levels[0] if levels[0] == levels[-1] else math.fsum(levels) / m
-        nobody, everybody = (_chance_of_none(s, self._blocks) for s in (levels, 1 - levels[::-1]))
+        nobody, everybody = (_chance_of_none(s, self._steps) for s in (levels, 1 - levels[::-1]))
         return np.full(m, mean), nobody, everybody
 
     def _floor_chances(self) -> tuple[Floats, float, float]:
@@ -93,7 +107,8 @@ class RandomizedDesign(Design):
             full[at] = (counts == size).sum()
         return mean[which], _chance_that_all_fit(none[which]), _chance_that_all_fit(full[which])
 
-    def _probabilities(self) -> Floats:
+    @override
+    def group_probabilities(self) -> Floats:
         return self._chance
 
     def _parameters(self) -> dict[str, Any]:
@@ -101,30 +116,54 @@ class RandomizedDesign(Design):
 
     @override
     def count_range(self) -> tuple[Ints, Ints]:
-        (low, high), fractions = split(self._levels[[0, -1], None], self._blocks, self.rounding)
+        (low, high), fractions = split(self._levels[[0, -1], None], self._steps, self.rounding)
         return self._units(low), self._units(high + (fractions[1] > 0))
 
     @override
-    def list_first_stages(self, most: int) -> Listing | None:
+    def list_stages(self, most: int) -> tuple[Stages, Floats] | None:
         if (dealt := arrangements(self._levels, most)) is None:
             return None
-        rounded = all_roundings(
-            *split(dealt, self._blocks, self.rounding), slack(self._blocks), most
-        )
-        return rounded and usable(self._units(rounded[0]), rounded[1], self.layout)
+        rounded = all_roundings(*split(dealt, self._steps, self.rounding), slack(self._steps), most)
+        return rounded and (self._as_stages(rounded[0], dealt[rounded[2]]), rounded[1])
 
-    def _permuted_counts(self) -> Listing | None:
-        whole, fractions = split(self._levels, self._blocks, self.rounding)
+    @property
+    @override
+    def has_fixed_counts(self) -> bool:
+        even = self.rounding != "clusters" and self._levels[0] == self._levels[-1]
+        return bool(even) or super().has_fixed_counts
+
+    @override
+    def saturation_distribution(self) -> tuple[Floats, Floats]:
+        dealt = self._levels
+        if self.rounding == "clusters":
+            return np.array([0.0, 1.0]), np.array([1 - dealt.mean(), dealt.mean()])
+        return dealt, np.full(len(dealt), 1 / len(dealt))
+
+    @override
+    def can_give(self, counts: Ints) -> bool:
+        levels, steps = self._levels, self._steps
+        if self.rounding == "clusters":
+            counts, rest = np.divmod(counts, self.layout.sizes)
+            if rest.any():
+                return False
+        low, high = levels @ np.sort(steps)[::-1], levels @ np.sort(steps)
+        if self.rounding != "floor" and not low - 1 + 1e-6 < counts.sum() < high + 1 - 1e-6:
+            return False
+        return can_deal(*fitting_levels(levels, counts, steps, self.rounding))
+
+    @override
+    def permuted_counts(self) -> Listing | None:
+        whole, fractions = split(self._levels, self._steps, self.rounding)
         if not (inexact := fractions > 0).any():
             return Listing(self._units(whole)[None], np.ones(1))
         orders = arrangements(self._levels[inexact], BATCH_CELLS // len(whole) // inexact.sum())
         if orders is None:
             return None
-        floors, fractions = split(orders, self._blocks[0])
-        extra, chances = roundings(fractions, slack(self._blocks), totals_only=len(orders) == 1)
-        blocks = np.tile(whole, (chances.size, 1))
-        blocks[:, inexact] = (floors[:, None] + extra).reshape(chances.size, -1)
-        return usable(np.sort(self._units(blocks), axis=1), chances.ravel(), self.layout)
+        floors, fractions = split(orders, self._steps[0])
+        extra, chances = roundings(fractions, slack(self._steps), totals_only=len(orders) == 1)
+        steps = np.tile(whole, (chances.size, 1))
+        steps[:, inexact] = (floors[:, None] + extra).reshape(chances.size, -1)
+        return usable(np.sort(self._units(steps), axis=1), chances.ravel(), self.layout)
 
     def _title(self) -> str:
         name = "Stratified" if self._levels[0] == self._levels[-1] else "Randomized"

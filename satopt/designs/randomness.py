@@ -24,6 +24,8 @@ class Purpose(IntEnum):
     FIRST_STAGE = 0
     SECOND_STAGE = 1
     SIMULATION = 2
+    RANKING = 3
+    REDRAWS = 4
 
 
 def stream(seed: Any, purpose: Purpose, *key: int) -> np.random.PCG64:

@@ -4,10 +4,8 @@ import warnings
 
 import numpy as np
 
-from formulations.population.layout import Layout
 from formulations.support.errors import InputError, SatoptWarning
-from formulations.support.typing import Floats, Ints
-from satopt.designs.base import Listing, has_both_arms
+from formulations.support.typing import Floats
 
 _NEGLIGIBLE = 1e-9
 _LEAST_USABLE = 1e-3
@@ -36,11 +34,3 @@ def allow_for_redraws(
         )
         warnings.warn(notes[0], SatoptWarning, stacklevel=3)
     return np.clip((probabilities - everybody) / (1 - empty), 0, 1), notes
-
-
-def usable(counts: Ints, chances: Floats, layout: Layout) -> Listing:
-    """List the first stages that fill both arms, each once, with chances that sum to 1."""
-    kept = has_both_arms(counts, layout) & (chances > 0)
-    rows, same = np.unique(counts[kept], axis=0, return_inverse=True)
-    merged = np.bincount(same.ravel(), chances[kept])
-    return Listing(rows, merged / merged.sum())

@@ -1,5 +1,6 @@
 """From saturations to whole counts. Fractions of a unit are integers, out of `ONE`."""
 
+import heapq
 import math
 from itertools import combinations, permutations
 
@@ -55,15 +56,16 @@ def roundings(fractions: Ints, slack: int, totals_only: bool = False) -> tuple[I
 
 def all_roundings(
     whole: Ints, fractions: Ints, slack: int, most: int
-) -> tuple[Ints, Floats] | None:
+) -> tuple[Ints, Floats, Ints] | None:
     """Round each row in every order of its clusters; None if that takes over ``most`` rows.
 
-    The chances of the results that come from one row sum to 1.
+    Returns the results, their chances, which sum to 1 for each row, and the row of each.
     """
     widths = np.count_nonzero(fractions, axis=1)
     if sum(math.factorial(min(k + 1, 20)) for k in widths.tolist()) > most:
         return None
     counts, chances = [whole[widths == 0]], [np.ones((widths == 0).sum())]
+    origins = [np.flatnonzero(widths == 0)]
     for k in np.unique(widths[widths > 0]).tolist():
         rows, orders = np.flatnonzero(widths == k), list(permutations(range(k)))
         places = np.nonzero(fractions[rows])[1].reshape(-1, k)[:, orders].reshape(-1, k)
@@ -73,7 +75,8 @@ def all_roundings(
         np.put_along_axis(added, places[:, None], extra, axis=2)
         counts.append((whole[rows, None] + added).reshape(-1, whole.shape[1]))
         chances.append(chance.ravel() / len(orders))
-    return np.concatenate(counts), np.concatenate(chances)
+        origins.append(np.repeat(rows, k + 1))
+    return np.concatenate(counts), np.concatenate(chances), np.concatenate(origins)
 
 
 def arrangements(values: Floats, most: int) -> Floats | None:
@@ -93,3 +96,22 @@ def arrangements(values: Floats, most: int) -> Floats | None:
         rows = np.repeat(rows, len(picks), axis=0)
         np.put_along_axis(rows, places[:, picks].reshape(len(rows), -1), level, axis=1)
     return levels[rows]
+
+
+def fitting_levels(levels: Floats, counts: Ints, sizes: Ints, rounding: str) -> tuple[Ints, Ints]:
+    """Return, for each cluster, the range of the sorted levels that can round to its count."""
+    lowest = counts - 1e-9 if rounding == "floor" else counts - 1 + 1e-9
+    highest = counts + 1 - 1e-9
+    return np.searchsorted(levels, lowest / sizes), np.searchsorted(levels, highest / sizes)
+
+
+def can_deal(first: Ints, stop: Ints) -> bool:
+    """Deal each level in turn to the waiting cluster whose range ends soonest."""
+    arriving = sorted(zip(first.tolist(), stop.tolist(), strict=True), reverse=True)
+    waiting: list[int] = []
+    for level in range(len(first)):
+        while arriving and arriving[-1][0] <= level:
+            heapq.heappush(waiting, arriving.pop()[1])
+        if not waiting or heapq.heappop(waiting) <= level:
+            return False
+    return True

@@ -1,22 +1,19 @@
-"""The bias and the variance of a design, by formula."""
+"""The bias and the variance of an estimator under a design, by formula."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from formulations.moments.conditional import conditional_moments, evaluation_cost
-from formulations.moments.permutation import central_moments, permutation_moments
-from formulations.moments.stratified import crosses_clusters, stratified_moments
+from formulations.estimators.base import CountFormula, Estimator
+from formulations.estimators.names import as_estimator
+from formulations.moments.linear import linear_moments
 from formulations.population import Population
 from formulations.support import checks
-from formulations.support.errors import InputError
 from formulations.support.typing import Floats, Ints
 from satopt.designs import sampling
-from satopt.designs.base import BATCH_CELLS, Design, Listing, cluster_order
-from satopt.designs.estimators import estimator_weights
+from satopt.designs.base import BATCH_CELLS, Design
+from satopt.designs.drawing import Draws
 from satopt.evaluation.result import Evaluation
 
 _SEED = 20_220_318
@@ -30,86 +27,91 @@ def evaluate(
     population: Population,
     design: Design,
     *,
-    estimator: str = "difference_in_means",
+    estimator: Estimator | str = "difference_in_means",
     weights: Any = None,
     draws: int | None = None,
 ) -> Evaluation:
-    """Return the bias, the variance and the MSE of a design, by formula.
+    """Return the bias, the variance and the MSE of an estimator under a design, by formula.
 
-    The figures are exact if the design has a closed form or few first stages. Otherwise the exact
-    moments given the counts are averaged over sampled first stages, always the same ones, and the
-    result has standard errors.
+    The figures are exact if there is a closed form, or if the draws are few enough to list.
+    Otherwise each draw's exact moments are averaged over a sample of draws, always the same one,
+    and the result has standard errors.
 
     Parameters
     ----------
     population : Population
         Any population with the design's units and clusters. Its uncertainty counts.
     design : Design
-    estimator : {"difference_in_means", "stratified"}
+    estimator : Estimator or str, default "difference_in_means"
+        The error is measured against its estimand.
     weights : mapping or sequence, optional
-        The stratified estimator's weight for each cluster, scaled to sum to 1. By default the
-        clusters' sizes.
+        With ``estimator="stratified"``, the argument of `StratifiedDifference`.
     draws : int, optional
-        The number of first stages, if they must be sampled. By default 20,000, or as many as take
-        a second or two.
+        The number of draws, if they must be sampled. By default 20,000, or as many as take a
+        second or two.
 
     Returns
     -------
     Evaluation
+
+    Examples
+    --------
+    >>> import satopt as so
+    >>> population = so.Population([0, 0, 0, 1, 1, 1], direct=1, spillover=2)
+    >>> round(so.evaluate(population, so.stratified(population)).bias, 3)
+    -2.667
     """
-    order = cluster_order(population, design)
-    shares = estimator_weights(estimator, weights, population.layout, design, order)
-    if estimator == "cluster_means":
-        raise InputError("evaluate has no formula for estimator='cluster_means'. Use simulate.")
+    source, estimator = Draws(population, design), as_estimator(estimator, weights)
+    source.require_defined(estimator)
+    if draws is not None:
+        checks.whole(draws, "draws", 2)
+    if design.is_saturation_design and (formula := estimator.count_formula(population)):
+        return _over_counts(source, formula, estimator.name, draws)
+    return _over_assignments(source, estimator, draws)
 
-    moments: Callable[[Ints], tuple[Floats, Floats]]
-    if shares is None:
-        if population.layout.equal_sizes and (mixture := design._permuted_counts()):
-            return _pooled(*_over_permutations(population, mixture.counts), mixture, estimator)
-        moments, cost = partial(conditional_moments, population), evaluation_cost(population)
-    else:
-        moments = partial(stratified_moments, population, weights=shares)
-        cost = _stratified_cost(population)
 
-    rows = (
-        sampling.affordable_rows(cost, design) if draws is None else checks.whole(draws, "draws", 2)
-    )
+def _over_counts(source: Draws, formula: CountFormula, name: str, draws: int | None) -> Evaluation:
+    """Average over the first stages; the formula averages over the second."""
+    design, order, moments = source.design, source.order, formula.moments
+    permuted = formula.over_permutations if design.layout.equal_sizes else None
+    if permuted and (mixture := design.permuted_counts()):
+        return _pooled(*permuted(mixture.counts), mixture.chances, name)
+    rows = draws or sampling.affordable_rows(formula.cost, design)
     listing = design.list_first_stages(min(sampling.MOST_ROWS, 5 * BATCH_CELLS // len(order)))
     if listing and len(listing.counts) <= _PATIENCE * rows:
-        return _pooled(*moments(listing.counts[:, order]), listing, estimator)
+        return _pooled(*moments(listing.counts[:, order]), listing.chances, name)
     sample, step = _sample(design, rows), max(1, BATCH_CELLS // len(order))
     parts = [moments(sample[at : at + step, order].astype(np.int64)) for at in range(0, rows, step)]
     means, variances = np.concatenate(parts, axis=1)
     method = f"averaged over {rows:,} first stages"
-    return Evaluation._of_sample(means, variances, estimator=estimator, method=method)
+    return Evaluation.of_sample(means, variances, estimator=name, method=method)
+
+
+def _over_assignments(source: Draws, estimator: Estimator, draws: int | None) -> Evaluation:
+    """Average over both stages, which needs nothing of the estimator but its weights."""
+    population, weigher = source.population, source.weigher(estimator)
+    affordable = sampling.affordable_rows(weigher.cost, source.design)
+    rows = draws or affordable
+    most = min(_PATIENCE * max(rows, affordable), 20 * BATCH_CELLS // len(population.units) + 1)
+    listed = source.design.list_both_stages(most)
+    batches = source.batches(*listed[:2]) if listed else source.sample(rows, _SEED)
+    parts = [linear_moments(population, weigher, b, weigher.defined_weights(b)) for b in batches]
+    means, variances = np.concatenate(parts, axis=1)
+    if listed:
+        return _pooled(means, variances, listed[2], estimator.name)
+    method = f"averaged over {rows:,} assignments"
+    return Evaluation.of_sample(means, variances, estimator=estimator.name, method=method)
 
 
 def _sample(design: Design, rows: int) -> Ints:
     if len(_SAMPLES.get(design, ())) < rows:
         kind = np.min_scalar_type(design.layout.sizes.max())
-        batches = [stages.counts.astype(kind) for stages in design._stages(rows, _SEED)]
+        batches = [stages.counts.astype(kind) for stages in design.stages(rows, _SEED)]
         _SAMPLES[design] = np.concatenate(batches)
     return _SAMPLES[design][:rows]
 
 
-def _stratified_cost(population: Population) -> int:
-    if population.network is None or not crosses_clusters(population):
-        return 100 * len(population.sizes)
-    links = population.network.shares.nnz + population.n_units
-    return len(population.sources) * (1_000_000 + 50 * links)
-
-
-def _over_permutations(population: Population, counts: Ints) -> tuple[Floats, Floats]:
-    """Return the bias and the variance over all permutations of each row."""
-    totals, (bias, variance) = counts.sum(axis=1), np.empty((2, len(counts)))
-    for total in np.unique(totals):
-        form, rows = permutation_moments(population, int(total)), totals == total
-        mu2, mu3, mu4 = central_moments(counts[rows] / population.sizes)
-        bias[rows], variance[rows] = form.bias(mu2), form.variance(mu2, mu3, mu4)
-    return bias, np.maximum(variance, 0.0)
-
-
-def _pooled(means: Floats, variances: Floats, listing: Listing, estimator: str) -> Evaluation:
-    bias = listing.chances @ means
-    variance = listing.chances @ (variances + (means - bias) ** 2)
+def _pooled(means: Floats, variances: Floats, chances: Floats, estimator: str) -> Evaluation:
+    bias = chances @ means
+    variance = chances @ (variances + (means - bias) ** 2)
     return Evaluation(bias=float(bias), variance=float(variance), estimator=estimator)

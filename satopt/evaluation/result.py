@@ -6,19 +6,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from formulations.estimators.names import NAMED
 from formulations.support.display import Tabular
 from formulations.support.typing import Floats, override
-
-ESTIMATOR_NAMES = {
-    "difference_in_means": "the difference in means",
-    "stratified": "the stratified estimator",
-    "cluster_means": "the difference in cluster means",
-}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Evaluation(Tabular):
-    """How far an estimator falls from the total effect, under a design.
+    """How far an estimator falls from its estimand, under a design.
 
     Attributes
     ----------
@@ -27,6 +22,7 @@ class Evaluation(Tabular):
     standard_error, bias_error, variance_error : float
         The Monte Carlo standard errors of the MSE, the bias and the variance; 0 when exact.
     estimator : str
+        The estimator's name.
     method : str
         How the figures were found, in words.
     """
@@ -50,7 +46,7 @@ class Evaluation(Tabular):
         return float(np.sqrt(self.mse))
 
     @classmethod
-    def _of_sample(cls, means: Floats, variances: Floats | float, **fields: Any) -> Self:
+    def of_sample(cls, means: Floats, variances: Floats | float, **fields: Any) -> Self:
         """Pool independent draws, each an error with this mean and this variance."""
         n, bias = len(means), means.mean()
         squares = (means - bias) ** 2
@@ -67,7 +63,8 @@ class Evaluation(Tabular):
         )
 
     def _title(self) -> str:
-        return f"Error of {ESTIMATOR_NAMES[self.estimator]} ({self.method})"
+        name = NAMED[self.estimator].description if self.estimator in NAMED else self.estimator
+        return f"Error of {name} ({self.method})"
 
     @override
     def to_frame(self) -> pd.DataFrame:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from formulations.estimators.base import Estimator
+from formulations.estimators.names import as_estimator
 from formulations.population import Population
 from satopt.designs import Design
 from satopt.evaluation.experiments import simulated_errors
@@ -29,7 +31,7 @@ def simulate(
     *,
     draws: int = 10_000,
     seed: int = 0,
-    estimator: str = "difference_in_means",
+    estimator: Estimator | str = "difference_in_means",
     weights: Any = None,
     n_jobs: int = 1,
     progress: Callable[[int], None] | None = None,
@@ -45,11 +47,9 @@ def simulate(
         Any population with the design's units and clusters.
     design : Design
     draws, seed : int
-    estimator : {"difference_in_means", "stratified", "cluster_means"}
-        The last is that of Hudgens and Halloran: it averages each arm's cluster means, over the
-        clusters that have units in that arm.
-    weights : mapping or sequence, optional
-        The stratified estimator's weight for each cluster, as in `evaluate`.
+        The number of experiments, and what seeds them.
+    estimator, weights
+        As in `evaluate`.
     n_jobs : int
         The number of joblib workers; -1 for all. It does not change the result.
     progress : callable, optional
@@ -59,15 +59,11 @@ def simulate(
     -------
     Simulation
     """
+    chosen = as_estimator(estimator, weights)
     errors = simulated_errors(
-        population,
-        design,
-        draws=draws,
-        seed=seed,
-        estimator=estimator,
-        weights=weights,
-        n_jobs=n_jobs,
-        progress=progress,
+        population, design, chosen, draws=draws, seed=seed, n_jobs=n_jobs, progress=progress
     )
     method = f"simulated, {len(errors):,} draws"
-    return Simulation._of_sample(errors, 0.0, estimator=estimator, method=method, draws=len(errors))
+    return Simulation.of_sample(
+        errors, 0.0, estimator=chosen.name, method=method, draws=len(errors)
+    )

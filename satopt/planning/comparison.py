@@ -4,19 +4,32 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from formulations.estimators.base import Estimator
 from formulations.population import Population
 from formulations.support import checks
 from formulations.support.display import cell
 from satopt.analysis import support
-from satopt.designs import BalancedDesign, Design, DeterministicDesign
+from satopt.designs import Design
 from satopt.evaluation import evaluate
 from satopt.planning.detection import power
 
 _DRAWS_OF_TOTALS = 200
 
 
-def compare_designs(population: Population, designs: Mapping[str, Design]) -> pd.DataFrame:
+def compare_designs(
+    population: Population,
+    designs: Mapping[str, Design],
+    *,
+    estimator: Estimator | str = "difference_in_means",
+) -> pd.DataFrame:
     """Return the error of each of several designs.
+
+    Parameters
+    ----------
+    population : Population
+    designs : mapping
+        The designs, by name.
+    estimator : Estimator or str, default "difference_in_means"
 
     Returns
     -------
@@ -26,8 +39,8 @@ def compare_designs(population: Population, designs: Mapping[str, Design]) -> pd
     """
     rows = []
     for design in checks.instance(designs, "designs", Mapping, "{name: design}").values():
-        error = evaluate(population, design)
-        found = power(population, design, evaluation=error)
+        error = evaluate(population, design, estimator=estimator)
+        found = power(population, design, estimator=estimator, evaluation=error)
         # A bias that is only rounding error would print as 1e-17.
         bias = error.bias if abs(error.bias) > 1e-12 * error.rmse else 0.0
         rows.append(
@@ -40,9 +53,9 @@ def compare_designs(population: Population, designs: Mapping[str, Design]) -> pd
 def trade_off(designs: Mapping[str, Design], rmse: pd.Series) -> str:
     """Set the deterministic design against the best of the others, in a sentence."""
     fixed, others = designs.get("deterministic"), rmse.drop("deterministic", errors="ignore")
-    if not isinstance(fixed, DeterministicDesign):
+    if fixed is None:
         return "No deterministic design could be made, so all of these are randomized."
-    whole = int((fixed.saturations % 1 == 0).sum())
+    whole = int((fixed.probabilities % 1 == 0).sum())
     rival = ""
     if len(others):
         rival = (
@@ -66,7 +79,7 @@ def cautions(population: Population, design: Design) -> list[str]:
             "effect holds only under the model. For those, choose the balanced kind or keep the "
             "saturations away from 0 and 1."
         )
-    if isinstance(design, DeterministicDesign | BalancedDesign):
+    if design.is_deterministic or design.is_rerandomized:
         gap = evaluate(population.without_spillover().replace(direct=0), design).bias
         if abs(gap) > evaluate(population, design).rmse / 2:
             side = "above" if gap > 0 else "below"

@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from formulations.estimators.base import Estimator
+from formulations.estimators.effect import TOTAL, Effect, as_effect
+from formulations.estimators.names import as_estimator
+from formulations.estimators.weigher import UndefinedEstimate
 from formulations.population import Population, checked
 from formulations.support import checks
 from formulations.support.checks import chance
 from formulations.support.display import Tabular, facts, percent
 from formulations.support.errors import InputError
 from formulations.support.typing import override
-from satopt.analysis.support import has_fixed_counts, unrandomized_share
+from satopt.analysis.support import unrandomized_share
 from satopt.designs import Design, clustered, stratified
-from satopt.designs.base import cluster_order
+from satopt.designs.drawing import Draws
 from satopt.evaluation import Evaluation, evaluate
 
 TEXTBOOK = {"stratified": stratified, "clustered": clustered}
@@ -27,20 +31,21 @@ _FIGURES = ("detectable_effect", "power", "bias", "standard_deviation", "false_p
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Power(Tabular):
-    """What a two-sided test of "the total effect is zero" can find under a design.
+    """What a two-sided test of "the effect is zero" can find under a design.
 
     Attributes
     ----------
     detectable_effect : float
-        The smallest size of total effect that is found with the chance ``target``, whatever its
+        The smallest size of effect that is found with the chance ``target``, whatever its
         sign. A bias raises it by about its own size.
     power : float
-        The chance that the test rejects, if the total effect is ``effect``.
+        The chance that the test rejects, if the true effect is ``effect``.
     false_positive_rate : float
-        The same chance if the total effect is zero. It is ``alpha`` only without bias.
+        The same chance if the true effect is zero. It is ``alpha`` only without bias.
     bias, standard_deviation : float
         Of the estimator. The population's uncertainty is in the standard deviation.
     effect, alpha, target : float
+    estimand : Effect
     notes : tuple of str
     """
 
@@ -52,6 +57,7 @@ class Power(Tabular):
     effect: float
     alpha: float
     target: float
+    estimand: Effect = TOTAL
     notes: tuple[str, ...] = ()
 
     def _title(self) -> str:
@@ -62,7 +68,7 @@ class Power(Tabular):
         return facts(
             {
                 f"effect detectable with {percent(self.target)} power": self.detectable_effect,
-                "total effect assumed": self.effect,
+                f"{self.estimand.description.removeprefix('the ')} assumed": self.effect,
                 "power at that effect": self.power,
                 "bias": self.bias,
                 "standard deviation": self.standard_deviation,
@@ -75,6 +81,7 @@ def power(
     population: Population,
     design: Design,
     *,
+    estimator: Estimator | str = "difference_in_means",
     effect: float | None = None,
     alpha: float = 0.05,
     target: float = 0.8,
@@ -82,23 +89,24 @@ def power(
 ) -> Power:
     """Return the power of a design and its minimum detectable effect, with its bias counted.
 
-    The estimate is taken to be normal, and the test to know its standard deviation. The total
-    effect is varied by adding one number to every unit's direct effect, which changes neither the
-    bias nor the variance: the spillover stays as guessed, also when the total effect is zero.
+    The estimate is taken to be normal, and the test to know its standard deviation. The bias
+    and the variance are held fixed as the effect varies. For the total effect, that is so if one
+    number is added to every unit's direct effect and the spillover stays as guessed.
 
     Parameters
     ----------
     population : Population
     design : Design
+    estimator : Estimator or str, default "difference_in_means"
+        Its estimand is the effect that is tested.
     effect : float, optional
-        The total effect at which to give the power. By default the population's own.
+        The size of that effect at which to give the power. By default the population's own.
     alpha : float
         The level of the two-sided test.
     target : float
         The power that the detectable effect must reach.
     evaluation : Evaluation, optional
         The result of `evaluate` or `simulate` for this population and design, if it is at hand.
-        This is also the way to get the power of another estimator than the difference in means.
 
     Returns
     -------
@@ -107,12 +115,13 @@ def power(
     from scipy.optimize import brentq
     from scipy.special import ndtr, ndtri
 
-    cluster_order(population, design)
-    effect = population.total_effect if effect is None else checks.number(effect, "effect")
+    source, estimator = Draws(population, design), as_estimator(estimator)
+    estimand = as_effect(estimator.estimand)
+    effect = source.true_value(estimator) if effect is None else checks.number(effect, "effect")
     alpha, target = chance(alpha, "alpha"), chance(target, "target")
     if target <= alpha:
         raise InputError(f"target is {target:g}. Give a power above alpha, which is {alpha:g}.")
-    given = evaluate(population, design) if evaluation is None else evaluation
+    given = evaluate(population, design, estimator=estimator) if evaluation is None else evaluation
     error = checks.instance(given, "evaluation", Evaluation, "so.evaluate(population, design)")
     bias, spread, critical = error.bias, float(np.sqrt(error.variance)), -ndtri(alpha / 2)
 
@@ -130,8 +139,8 @@ def power(
         )
     if (false_positives := rejection(bias)) > 1.5 * alpha:
         notes.append(
-            f"The bias alone makes the test reject {false_positives:.0%} of the time when the "
-            "total effect is zero and the spillover is as guessed."
+            f"The bias alone makes the test reject {false_positives:.0%} of the time when "
+            f"{estimand.description} is zero and the spillover is as guessed."
         )
     if effect * (effect + bias) < 0:
         notes.append("The bias outweighs the effect: most rejections will have the wrong sign.")
@@ -146,6 +155,7 @@ def power(
         effect=effect,
         alpha=alpha,
         target=target,
+        estimand=estimand,
         notes=tuple(notes),
     )
 
@@ -158,7 +168,8 @@ def _against_the_ideal_test(design: Design) -> str | None:
             "power is that of a test that trusts the stated uncertainty. The randomization test "
             "of analyze can use only the other units, and has less."
         )
-    if not has_fixed_counts(design) and len(design.labels) < _MANY_CLUSTERS:
+    by_cluster = design.is_saturation_design and not design.has_fixed_counts
+    if by_cluster and len(design.labels) < _MANY_CLUSTERS:
         return (
             f"A real test must estimate the spread from {len(design.labels)} clusters, and so has "
             "less power than this."
@@ -170,6 +181,7 @@ def power_curve(
     population: Population,
     designs: Any = None,
     *,
+    estimator: Estimator | str = "difference_in_means",
     shares: Iterable[float] = _SHARES,
     effect: float | None = None,
     alpha: float = 0.05,
@@ -182,9 +194,10 @@ def power_curve(
     population : Population
     designs : callable or mapping, optional
         A function ``f(population, share)`` that returns a design, such as `stratified`, or a
-        mapping of names to such functions. By default the two textbook designs.
+        mapping of names to such functions. By default the two textbook designs; one that the
+        estimator cannot use has no figures, and the reason as its note.
     shares : sequence of float
-    effect, alpha, target : float
+    estimator, effect, alpha, target
         As in `power`.
 
     Returns
@@ -198,12 +211,25 @@ def power_curve(
     wanted, rows = [chance(share, "A share") for share in checks.each(shares, "shares")], []
     if not wanted:
         raise InputError("shares is empty. Give at least one share between 0 and 1.")
+    options: dict[str, Any] = {
+        "estimator": estimator,
+        "effect": effect,
+        "alpha": alpha,
+        "target": target,
+    }
     for name, make in _makers(TEXTBOOK if designs is None else designs).items():
         for share in wanted:
             design = make(population, share)
-            found = power(population, design, effect=effect, alpha=alpha, target=target)
-            figures = [getattr(found, figure) for figure in _FIGURES]
-            rows.append([name, share, design.expected_treated, *figures, " ".join(found.notes)])
+            row = [name, share, design.expected_treated]
+            try:
+                options["evaluation"] = evaluate(population, design, estimator=estimator)
+            except UndefinedEstimate as error:
+                if designs is not None:
+                    raise
+                rows.append([*row, *[np.nan] * len(_FIGURES), str(error)])
+                continue
+            found = power(population, design, **options)
+            rows.append([*row, *(getattr(found, name) for name in _FIGURES), " ".join(found.notes)])
     return pd.DataFrame(rows, columns=["design", "share", "treated", *_FIGURES, "note"])
 
 

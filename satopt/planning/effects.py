@@ -7,7 +7,7 @@ import numpy as np
 from formulations.population.layout import Layout
 from formulations.support.arithmetic import ratio
 from formulations.support.typing import Bools, Floats, Ints
-from satopt.analysis.cluster_robust import Coefficient, Regression
+from satopt.analysis.cluster_robust import ClusterRobustFit, Coefficient
 
 # A spread of exposure among like units that is wide enough to count, though rounding could make it.
 _REAL_SPREAD = 0.05
@@ -38,23 +38,23 @@ def fit_effects(
     treated: Floats,
     outcomes: Floats,
     exposure: Floats,
-    reached: Floats,
+    linked: Floats,
     level: float = 0.95,
 ) -> Effects:
     """Regress the outcomes that are not NaN on treatment and exposure.
 
-    ``reached`` is the exposure if everyone were treated: 1, or 0 for a unit with no neighbour.
+    ``linked`` is the exposure if everyone were treated: 1, or 0 for a unit with no neighbour.
     Both arms must have an outcome.
     """
     seen = ~np.isnan(outcomes)
     z, y, x, index = treated[seen], outcomes[seen], exposure[seen], layout.index[seen]
-    plain = Regression({"baseline": 1.0, "treated": z}, y, index)
+    plain = ClusterRobustFit({"baseline": 1.0, "treated": z}, y, index)
     baseline, nothing = plain.coefficient("baseline", level=level), Coefficient()
     contrast = plain.coefficient("treated", level=level)
-    if not reached[seen].any():
+    if not linked[seen].any():
         note = "The spillover is not identified: no unit has a neighbour."
         return Effects(baseline, contrast, nothing, contrast, (note,))
-    if np.allclose(x, z * reached[seen]):
+    if np.allclose(x, z * linked[seen]):
         note = (
             "The spillover is not identified, nor is the direct effect: every unit is in the same "
             "arm as all its neighbours, so only their total shows. Treat part of some clusters."
@@ -62,17 +62,17 @@ def fit_effects(
         return Effects(baseline, nothing, nothing, contrast, (note,))
 
     obstacle: str | None = _TOO_FEW
-    if len(np.unique(index[reached[seen] > 0])) > 2:
+    if len(np.unique(index[linked[seen] > 0])) > 2:
         obstacle = _mechanical(layout, treated, exposure, seen)
     if obstacle is None:
         # Shifting the column makes its coefficient the spillover and that of `treated` the total.
-        total = Regression({"1": 1.0, "total": z, "x": x - reached.mean() * z}, y, index)
-        full = Regression({"baseline": 1.0, "direct": z, "spillover": x}, y, index)
+        total = ClusterRobustFit({"1": 1.0, "total": z, "x": x - linked.mean() * z}, y, index)
+        full = ClusterRobustFit({"baseline": 1.0, "direct": z, "spillover": x}, y, index)
         fits = [full.coefficient(name, level=level) for name in ("baseline", "direct", "spillover")]
         if not np.isnan(fits[2].standard_error):
             return Effects(fits[0], fits[1], fits[2], total.coefficient("total", level=level))
         obstacle = _TOO_FEW
-    within = Regression({"direct": _within(index, z)}, _within(index, y), index)
+    within = ClusterRobustFit({"direct": _within(index, z)}, _within(index, y), index)
     notes = (
         f"The spillover is not identified: {obstacle}.",
         "The baseline is the mean of the untreated, with any spillover that they felt. The direct "

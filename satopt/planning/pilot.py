@@ -90,8 +90,8 @@ class PilotFit(Tabular):
     def __init__(self, people: Population, treated: Floats, outcomes: Floats, level: float) -> None:
         self._people, self._treated, self._outcomes, self._level = people, treated, outcomes, level
         self._exposure, self._seen = people.exposure(treated), ~np.isnan(outcomes)
-        reached = people.exposure(1.0)
-        fit = fit_effects(people.layout, treated, outcomes, self._exposure, reached, level)
+        linked = people.linked
+        fit = fit_effects(people.layout, treated, outcomes, self._exposure, linked, level)
         rows = [asdict(row) for row in (fit.baseline, fit.direct, fit.spillover, fit.total)]
         self._table = table = pd.DataFrame(rows, index=[*EFFECTS, "total_effect"])
         self.baseline, self.direct, self.spillover, self.total_effect = table["estimate"].tolist()

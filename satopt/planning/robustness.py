@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.population import Population
+from formulations.estimators.base import Estimator
+from formulations.estimators.names import as_estimator
+from formulations.population import Population, checked
 from formulations.support import checks
 from formulations.support.display import Tabular, cell
 from formulations.support.errors import InputError, SatoptWarning
 from formulations.support.typing import Floats, override
 from satopt.designs import Design
-from satopt.designs.base import cluster_order
 from satopt.evaluation import Evaluation, evaluate
+from satopt.evaluation.experiments import simulated_errors
 from satopt.planning.detection import TEXTBOOK
-from satopt.planning.tails import default_draws, large_error
+from satopt.planning.tails import default_draws, large_error, large_normal_error
 
 _POINTS = 21
 _TIE = 1e-9  # of the size of an MSE
@@ -68,6 +70,8 @@ class Sensitivity(Tabular):
 
     def _footnotes(self) -> tuple[str, ...]:
         name = self.summary.index[0]
+        if not self.summary.index.isin(list(TEXTBOOK)).any():
+            return self.notes
         return (
             _verdict(name, "spillover", self.spillover_guess, *self.spillover_break_even),
             _verdict(name, "cluster_sd", self.cluster_sd_guess, None, self.cluster_sd_break_even),
@@ -79,13 +83,14 @@ def sensitivity(
     population: Population,
     designs: Design | Mapping[str, Design],
     *,
+    estimator: Estimator | str = "difference_in_means",
     spillovers: Any = None,
     cluster_sds: Any = None,
     draws: int | None = None,
     seed: int = 0,
     n_jobs: int = 1,
 ) -> Sensitivity:
-    """Show how the MSE of the difference in means depends on the spillover and on cluster shocks.
+    """Show how an estimator's MSE depends on the spillover and on cluster shocks.
 
     Parameters
     ----------
@@ -95,6 +100,8 @@ def sensitivity(
         One design, or several by name; the break-even points are those of the first.
         ``"stratified"`` and ``"clustered"`` are added, treating as many as the first does, unless
         the mapping has designs of those names.
+    estimator : Estimator or str, default "difference_in_means"
+        A textbook design that it cannot use is left out, with a note.
     spillovers, cluster_sds : sequence of float, optional
         The values to tabulate. The break-even points do not depend on them.
     draws : int, optional
@@ -107,23 +114,24 @@ def sensitivity(
     -------
     Sensitivity
     """
-    named, notes = _with_textbook(population, designs)
+    # The estimator must not follow the truth as that moves away from the guesses.
+    estimator = as_estimator(estimator).settled(checked(population))
+    named, errors, notes = _with_textbook(population, designs, estimator)
     draws = default_draws(population, draws)
     doubt, guess = population.uncertainty, _mean_spillover(population)
-    errors = {name: evaluate(population, design) for name, design in named.items()}
     promised = np.array([error.mse for error in errors.values()])
     typical = float(np.sqrt(promised.max())) or 1.0
 
     def mse(truth: Population) -> Floats:
-        return np.array([evaluate(truth, design).mse for design in named.values()])
+        return np.array([evaluate(truth, d, estimator=estimator).mse for d in named.values()])
 
     # The MSE is a quadratic in the shift. No node has a spillover of zero, which would let
     # evaluate sample more first stages there than at the others.
-    reach = max(abs(guess), 3 * doubt.spillover_sd) or abs(population.total_effect) or typical
+    span = max(abs(guess), 3 * doubt.spillover_sd) or abs(population.total_effect) or typical
     stated = population.replace(uncertainty=dataclasses.replace(doubt, spillover_sd=0))
-    nodes = reach * (np.array([-2.0, 0.0, 2.0]) if guess else np.array([-1.0, 1.0, 2.0]))
+    nodes = span * (np.array([-2.0, 0.0, 2.0]) if guess else np.array([-1.0, 1.0, 2.0]))
     values = [mse(stated.replace(spillover=stated.spillover + g) if g else stated) for g in nodes]
-    by_shift = np.linalg.solve(np.vander(nodes / reach), values).T
+    by_shift = np.linalg.solve(np.vander(nodes / span), values).T
 
     # It is linear in the square of cluster_sd.
     wide = 3 * doubt.cluster_sd or typical * np.sqrt(len(population.labels)) / 2
@@ -135,35 +143,50 @@ def sensitivity(
     rivals = [at for at, name in enumerate(named) if name in TEXTBOOK]
     below, above = _break_even(by_shift, rivals)
     beyond = _break_even(by_shock, rivals)[1]
-    grid = _grid(spillovers, "spillovers", guess - 2 * reach, guess + 2 * reach, -np.inf)
+    grid = _grid(spillovers, "spillovers", guess - 2 * span, guess + 2 * span, -np.inf)
     sds = _grid(cluster_sds, "cluster_sds", 0, wide, 0)
-    summary, method = _summary(population, named, errors, draws, seed, n_jobs)
+
+    def tail(name: str) -> tuple[float, float]:
+        if not draws:
+            return large_normal_error(errors[name]), np.nan
+        options: dict[str, Any] = {"draws": draws, "seed": seed, "n_jobs": n_jobs}
+        return large_error(simulated_errors(population, named[name], estimator, **options))
+
+    summary = pd.DataFrame(
+        [[error.mse, error.rmse, *tail(name)] for name, error in errors.items()],
+        pd.Index(list(named), name="design", tupleize_cols=False),
+        ["mse", "rmse", "error_95", "error_95_se"],
+    )
+    how = f"is from {draws:,} simulated experiments" if draws else "takes the error to be normal"
     return Sensitivity(
         summary=summary,
-        spillover=_table(named, "spillover", grid, by_shift, (grid - guess) / reach),
+        spillover=_table(named, "spillover", grid, by_shift, (grid - guess) / span),
         cluster_shocks=_table(named, "cluster_sd", sds, by_shock, sds / wide - now),
-        spillover_break_even=(_at(guess, reach, below), _at(guess, reach, above)),
+        spillover_break_even=(_at(guess, span, below), _at(guess, span, above)),
         cluster_sd_break_even=_at(doubt.cluster_sd, wide, beyond),
         spillover_guess=guess,
         cluster_sd_guess=doubt.cluster_sd,
-        notes=(*notes, method),
+        notes=(*notes, f"The one-in-twenty error {how}."),
     )
 
 
-def _with_textbook(population: Population, designs: Any) -> tuple[dict[str, Design], list[str]]:
+def _with_textbook(
+    population: Population, designs: Any, estimator: Estimator
+) -> tuple[dict[str, Design], dict[str, Evaluation], list[str]]:
+    """Return the designs with the textbook ones added, their errors, and notes."""
     named = dict(designs) if isinstance(designs, Mapping) else {"design": designs}
     if not named:
         raise InputError("designs is empty. Give a design, or a mapping of names to designs.")
-    for design in named.values():
-        cluster_order(population, design)
+    errors = {name: evaluate(population, each, estimator=estimator) for name, each in named.items()}
     treated, notes = round(next(iter(named.values())).expected_treated), []
-    for name, make in TEXTBOOK.items():
+    for name in (name for name in TEXTBOOK if name not in named):
         try:
             with warnings.catch_warnings(action="ignore", category=SatoptWarning):
-                named[name] = named.get(name) or make(population, treated)
+                design = TEXTBOOK[name](population, treated)
+            errors[name], named[name] = evaluate(population, design, estimator=estimator), design
         except InputError as error:
             notes.append(f"There is no {name} design to compare with. {error}")
-    return named, notes
+    return named, errors, notes
 
 
 def _mean_spillover(population: Population) -> float:
@@ -172,24 +195,6 @@ def _mean_spillover(population: Population) -> float:
         return float(spillover[0])
     weights = population.sizes if population.layout.members is None else None
     return float(np.average(spillover, weights=weights))
-
-
-def _summary(
-    population: Population,
-    named: dict[str, Design],
-    errors: dict[str, Evaluation],
-    draws: int,
-    seed: int,
-    n_jobs: int,
-) -> tuple[pd.DataFrame, str]:
-    rows = [
-        [error.mse, error.rmse, *large_error(population, named[name], error, draws, seed, n_jobs)]
-        for name, error in errors.items()
-    ]
-    index = pd.Index(list(named), name="design", tupleize_cols=False)
-    how = f"is from {draws:,} simulated experiments" if draws else "takes the error to be normal"
-    frame = pd.DataFrame(rows, index, ["mse", "rmse", "error_95", "error_95_se"])
-    return frame, f"The one-in-twenty error {how}."
 
 
 def _break_even(curves: Floats, rivals: list[int]) -> tuple[float | None, float | None]:

@@ -7,9 +7,8 @@ import numpy as np
 from formulations.population import Population
 from formulations.support import checks
 from formulations.support.errors import InputError
-from satopt.designs import Design
+from formulations.support.typing import Floats
 from satopt.evaluation import Evaluation
-from satopt.evaluation.experiments import simulated_errors
 
 _LEVEL = 0.95
 _FEWEST_DRAWS = 100
@@ -31,23 +30,20 @@ def default_draws(population: Population, draws: Any) -> int:
     return int(affordable if draws is None else draws)
 
 
-def large_error(
-    population: Population, design: Design, error: Evaluation, draws: int, seed: int, n_jobs: int
-) -> tuple[float, float]:
-    """Return the 95th percentile of the absolute error, and its Monte Carlo standard error."""
-    if not draws:
-        return _of_normal(abs(error.bias), float(np.sqrt(error.variance))), np.nan
-    errors = simulated_errors(population, design, draws=draws, seed=seed, n_jobs=n_jobs)
+def large_error(errors: Floats) -> tuple[float, float]:
+    """Return the 95th percentile of the absolute errors, and its Monte Carlo standard error."""
     # The share of draws below the true percentile is binomial: go two of its errors each way.
-    step = 2 * np.sqrt(_LEVEL * (1 - _LEVEL) / draws)
+    step = 2 * np.sqrt(_LEVEL * (1 - _LEVEL) / len(errors))
     low, middle, high = np.quantile(np.abs(errors), [_LEVEL - step, _LEVEL, _LEVEL + step])
     return float(middle), float(high - low) / 4
 
 
-def _of_normal(bias: float, spread: float) -> float:
+def large_normal_error(error: Evaluation) -> float:
+    """Return the same percentile for a normal error with this bias and variance."""
     from scipy.optimize import brentq
     from scipy.special import ndtr
 
+    bias, spread = abs(error.bias), float(np.sqrt(error.variance))
     if not spread:
         return bias
     return bias + spread * brentq(lambda t: ndtr(t) - ndtr(-t - 2 * bias / spread) - _LEVEL, 1, 3)

@@ -139,9 +139,7 @@ class Problem(Tabular):
                 f"{self.objective.name} needs a count for each cluster, and this "
                 f"{type(design).__name__} has none. Give a DeterministicDesign, or use evaluate."
             )
-        error = evaluate(
-            measure.population, design, estimator=measure.estimator, weights=measure.weights
-        )
+        error = evaluate(measure.population, design, estimator=measure.estimator)
         return float(measure.of(error.bias, error.variance))
 
     def to_cvxpy(self) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from formulations.support.typing import Floats, Ints
 from satopt.designs import Design, DeterministicDesign
+from satopt.designs.base import cluster_order
 from satopt.designs.sampling import rough_rows
 from satopt.solvers import Program, Search, SolverOptions, moments
 from satopt.solvers.climbing import climb, scorer
@@ -66,8 +67,8 @@ def _families(program: Program, design: Design, rng: np.random.Generator) -> dic
         random = _repaired(program, np.array(targets[:_REPAIRS]) / sizes)
     even = _repaired(program, np.full((1, len(sizes)), region.setting.share))
     families = {EVEN_SPLIT: even, "random designs": random}
-    if isinstance(design, DeterministicDesign):
-        counts = design.counts_on(region.setting.population)
+    if design.is_deterministic:
+        counts = design.first_stages(1, 0)[0, cluster_order(region.setting.population, design)]
         families["near neighbours"] = _neighbours(program, counts, tries, rng)
     return families
 

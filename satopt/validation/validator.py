@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from formulations.estimators.weigher import UndefinedEstimate
 from formulations.forms.measure import Measure
 from formulations.population import Population
 from formulations.support import checks
-from satopt.designs import Design, DeterministicDesign
+from satopt.designs import Design
 from satopt.designs.base import cluster_order
 from satopt.evaluation import evaluate
 from satopt.evaluation.simulation import Simulation, simulate
@@ -65,20 +66,23 @@ def validate(
     draws, seed = checks.whole(draws, "draws", _FEWEST_DRAWS), checks.whole(seed, "seed")
     program, measure = problem.compile(), problem.objective.measure(problem.population)
     found = [_feasibility(program, design)]
-    if measure and measure.estimator == "stratified" and not found[0].passed:
-        return Validation(tuple(found), None)
 
     trials = _Trials(draws, seed, n_jobs, progress)
     whole = (
         replace(measure, population=problem.population) if measure else Measure(problem.population)
     )
-    formula = evaluate(whole.population, design, estimator=whole.estimator, weights=whole.weights)
+    try:
+        formula = evaluate(whole.population, design, estimator=whole.estimator)
+    except UndefinedEstimate:
+        if found[0].passed:
+            raise
+        return Validation(tuple(found), None)
     bias = trials.compare(design, whole, "bias", formula.bias, formula.bias_error)
     variance = trials.compare(design, whole, "variance", formula.variance, formula.variance_error)
     found += [bias, variance]
     value, error = problem.value(design), 0.0
     if measure:
-        if not isinstance(design, DeterministicDesign):
+        if not design.is_deterministic:
             error = _spread(measure, formula.bias, formula.bias_error, formula.variance_error)
         found.append(trials.compare(design, measure, "objective", value, error))
 
@@ -99,7 +103,7 @@ def validate(
 
 def _feasibility(program: Program, design: Design) -> Check:
     region, population = program.region, program.region.setting.population
-    fixed, mean = isinstance(design, DeterministicDesign), design.expected_treated
+    fixed, mean = design.is_deterministic, design.expected_treated
     if program.randomized:
         broken = ["randomization"] if fixed else moments.randomized_violations(program, design)
     else:
@@ -117,7 +121,7 @@ def _against(rival: Rival, value: float, error: float, slack: float, tolerance: 
     margin = slack + _Z * np.hypot(error, rival.error)
     passed = bool(np.isfinite(value) and rival.value >= value - margin)
     best = f"best of {rival.tried:,}: " if rival.tried > 1 else ""
-    if rival.family == EVEN_SPLIT and isinstance(rival.design, DeterministicDesign):
+    if rival.family == EVEN_SPLIT and rival.design.is_deterministic:
         best = "rounded to fixed counts: "
     verdict = "" if passed else f", better by more than {100 * tolerance:g}%"
     return Check(rival.family, passed, f"{best}{rival.value:.4g} against {value:.4g}{verdict}")
@@ -125,8 +129,7 @@ def _against(rival: Rival, value: float, error: float, slack: float, tolerance: 
 
 def _rounding(population: Population) -> float:
     """Return a size of error in the estimate that floating point alone could explain."""
-    effects = np.abs(population.direct).max() + np.abs(population.spillover).max()
-    return 1e-9 * float(np.ptp(population.baseline) + effects)
+    return 1e-9 * population.scale
 
 
 def _spread(measure: Measure, bias: float, bias_error: float, variance_error: float) -> float:
@@ -156,7 +159,6 @@ class _Trials:
                 draws=factor * self.draws,
                 seed=self.seed,
                 estimator=measure.estimator,
-                weights=measure.weights,
                 n_jobs=self.n_jobs,
                 progress=self.progress,
             )

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from formulations.population.uncertainty import variance_components
-from satopt.analysis.cluster_robust import Regression
+from satopt.analysis.cluster_robust import ClusterRobustFit
 
 
 def sample(seed, sizes=(1, 3, 4, 6, 9, 14, 30)):
@@ -16,7 +16,7 @@ def sample(seed, sizes=(1, 3, 4, 6, 9, 14, 30)):
 
 
 def fit(x, y, clusters):
-    return Regression(dict(zip("abcd", x.T, strict=False)), y, clusters)
+    return ClusterRobustFit(dict(zip("abcd", x.T, strict=False)), y, clusters)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -70,7 +70,8 @@ def rates(outcome, name, experiments, clusters=10, size=True):
     for seed, treated in enumerate(np.concatenate(list(design.assignments(experiments, 0)))):
         frame = pd.DataFrame({"unit": population.units, "treated": treated})
         y = np.where(seen, population.outcomes(treated), np.nan)
-        found = so.analyze(design, frame, y, graph=population, draws=1)
+        draws = 199 if design.is_rerandomized else 1
+        found = so.analyze(design, frame, y, graph=population, draws=draws)
         record = {"estimate": found.estimate, "mean": found.interval}
         if name.startswith("fixed"):
             # These intervals claim only to hold for baselines unrelated to the saturations.

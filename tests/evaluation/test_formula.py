@@ -68,7 +68,7 @@ def test_fits_the_same_people_in_another_order(make, village):
     ("options", "message"),
     [
         ({"estimator": "stratifed"}, "Did you mean 'stratified'"),
-        ({"estimator": "cluster_means"}, "Use simulate"),
+        ({"estimator": so.ClusterMeans}, "not the class ClusterMeans"),
         ({"estimator": "stratified"}, "can leave an arm empty"),
         ({"weights": [1, 1, 1, 1]}, "belongs to the stratified estimator"),
     ],

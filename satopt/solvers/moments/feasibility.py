@@ -9,7 +9,7 @@ from satopt.designs.base import BATCH_CELLS, cluster_order
 from satopt.solvers.moments.families import are_symmetric, families
 from satopt.solvers.moments.limits import NOISE, allows, is_symmetric, shared_limits
 from satopt.solvers.moments.space import Space
-from satopt.solvers.moments.value import nominal, permuted_form
+from satopt.solvers.moments.value import permuted_form
 from satopt.solvers.program import Program
 
 TOTAL, SYMMETRY = "the total", "symmetry"
@@ -56,7 +56,7 @@ def randomized_violations(program: Program, design: Design) -> list[str]:
 def _first_stages(design: Design) -> Ints:
     """Return the counts of all first stages, up to their order where that is free, or a sample."""
     most = min(_MOST_STAGES, BATCH_CELLS // len(design.labels) + 1)
-    listing = design._permuted_counts() if design.layout.equal_sizes else None
+    listing = design.permuted_counts() if design.layout.equal_sizes else None
     listing = listing or design.list_first_stages(most)
     return listing.counts if listing else design.first_stages(most, 0)
 
@@ -66,7 +66,7 @@ def _meets(design: Design, counts: Ints, region: Region, restriction: Restrictio
     if limits.most_treated < np.inf and _most_treated(design, counts) > limits.most_treated:
         return False
     if not design.layout.equal_sizes:
-        saturations, chances = nominal(design)
+        saturations, chances = design.saturation_distribution()
         return allows(limits, saturations[chances > 0])
     choices = Region(region.setting, (restriction,)).choices(0)
     return bool(np.isin(counts, choices).all() and np.isin(design.count_range(), choices).all())

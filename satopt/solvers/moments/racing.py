@@ -11,8 +11,9 @@ from formulations.moments.expansion import bias_form
 from formulations.population.setting import Setting
 from formulations.support.typing import Floats
 from satopt.designs import RandomizedDesign
-from satopt.designs.base import BATCH_CELLS, Stages, cluster_order
+from satopt.designs.base import BATCH_CELLS, cluster_order
 from satopt.designs.sampling import affordable_rows
+from satopt.designs.stages import Stages
 from satopt.solvers.clock import Clock
 
 _FEWEST_ROWS = 4
@@ -59,7 +60,7 @@ class Race:
 
     def _score(self, design: RandomizedDesign, rows: int, seed: int) -> float | None:
         parts = []
-        for stages in design._stages(rows, seed, self._cost * BATCH_CELLS // _BATCH_WORK):
+        for stages in design.stages(rows, seed, self._cost * BATCH_CELLS // _BATCH_WORK):
             if self._clock.expired:
                 self.timed_out = True
                 return None

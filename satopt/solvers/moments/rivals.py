@@ -8,7 +8,7 @@ from satopt.designs import Design, RandomizedDesign
 from satopt.solvers.moments.families import Family, families
 from satopt.solvers.moments.shapes import neighbours, widest
 from satopt.solvers.moments.space import Space
-from satopt.solvers.moments.value import nominal, permuted_form
+from satopt.solvers.moments.value import permuted_form
 from satopt.solvers.program import Program
 
 _KINDS = ("even split", "random designs", "near neighbours")
@@ -22,7 +22,7 @@ def randomized_rivals(
     """Return feasible designs by kind: "even split", "random designs" and "near neighbours"."""
     form, region = permuted_form(program), program.region
     population, clusters = region.setting.population, len(region.sizes)
-    values, chances = nominal(design)
+    values, chances = design.saturation_distribution()
     order, middles = np.argsort(values), (np.arange(clusters) + 0.5) / clusters
     own = values[order[np.searchsorted(np.cumsum(chances[order]), middles)]]
     if population.layout.equal_sizes:

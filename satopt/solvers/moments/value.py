@@ -10,7 +10,7 @@ from formulations.moments.permutation import permutation_moments
 from formulations.paper import asymptotic_moments
 from formulations.support.errors import SolverError
 from formulations.support.typing import Floats
-from satopt.designs import BalancedDesign, Design, IndependentDesign, RandomizedDesign
+from satopt.designs import Design
 from satopt.designs.base import cluster_order
 from satopt.evaluation import Evaluation, evaluate
 from satopt.solvers.program import Program
@@ -71,25 +71,10 @@ def randomized_value(
         }
         return max(_measured(m, errors[id(m.population)]) for m in form.measures)
     cluster_order(population, design)
-    saturations, chances = nominal(design)
+    saturations, chances = design.saturation_distribution()
     deviations = saturations - chances @ saturations
     treated = min(max(round(design.expected_treated), 1), population.n_units - 1)
     return float(Polynomial(form, treated)(chances @ deviations[:, None] ** [2, 3, 4])), 0.0
-
-
-def nominal(design: Design) -> tuple[Floats, Floats]:
-    """Return the saturations that a design deals, before rounding, and how often it deals each."""
-    if isinstance(design, IndependentDesign):
-        return design._atoms.saturations, design._atoms.chances
-    if isinstance(design, BalancedDesign):
-        dealt = design._list.saturations.ravel()
-    elif isinstance(design, RandomizedDesign):
-        dealt = design.saturations
-        if design.rounding == "clusters":
-            return np.array([0.0, 1.0]), np.array([1 - dealt.mean(), dealt.mean()])
-    else:
-        dealt = design.probabilities.to_numpy()
-    return dealt, np.full(len(dealt), 1 / len(dealt))
 
 
 def _measured(measure: Measure, error: Evaluation) -> tuple[float, float]:

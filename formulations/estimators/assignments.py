@@ -1,0 +1,90 @@
+"""Assignments as estimators see them: many at a time, in a population's order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.population import Population, checked
+from formulations.population.layout import Layout
+from formulations.population.tables import read_treatment
+from formulations.support import checks
+from formulations.support.typing import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Assignments:
+    """Some draws of a design, with all that the table from ``assign`` says of each.
+
+    Attributes
+    ----------
+    population : Population
+    treated : numpy.ndarray
+        A row per draw and a column per unit.
+    saturations : numpy.ndarray
+        A row per draw and a column per cluster: the saturation before rounding.
+    probabilities : numpy.ndarray
+        Each unit's chance of treatment under the design.
+    blocks : pandas.Index or None
+        Each cluster's block.
+    """
+
+    population: Population
+    treated: Bools
+    saturations: Floats
+    probabilities: Floats
+    blocks: pd.Index | None = None
+
+    @classmethod
+    def of_table(cls, population: Population, table: Any) -> "Assignments":
+        """Read one assignment, in any row order. It needs only ``unit`` and ``treated``."""
+        layout = checked(population).layout
+        treated, rows = read_treatment(layout, table)
+        table = table.iloc[np.argsort(rows)]
+        saturations = layout.sums(treated) / layout.sizes
+        if "saturation" in table:
+            given = checks.finite(table["saturation"], "saturation", layout.units, "unit")
+            saturations = layout.cluster_labels(given, "saturation").to_numpy()
+        probabilities = np.full(len(treated), treated.mean())
+        if "probability" in table:
+            probabilities = checks.finite(table["probability"], "probability", layout.units, "unit")
+        blocks = None
+        if "block" in table:
+            blocks = layout.cluster_labels(table["block"].to_numpy(), "block")
+        return cls(population, treated[None], saturations[None], probabilities, blocks)
+
+    def __len__(self) -> int:
+        return len(self.treated)
+
+    @cached_property
+    def z(self) -> Floats:
+        """The treatments as numbers, with a row per unit and a column per draw."""
+        return np.ascontiguousarray(self.treated.T).astype(float)
+
+    @cached_property
+    def exposure(self) -> Floats:
+        """The treated share of each unit's neighbours, shaped like `z`."""
+        return self.population.neighbours_mean(self.z)
+
+    def table(self, draw: int) -> pd.DataFrame:
+        """Return one draw as the table that ``assign`` gives."""
+        layout, row = self.population.layout, (self.treated[draw], self.saturations[draw])
+        return assignment_table(layout, *row, self.probabilities, self.blocks)
+
+
+def assignment_table(
+    layout: Layout,
+    treated: Bools,
+    saturations: Floats,
+    probabilities: Floats,
+    blocks: pd.Index | None,
+) -> pd.DataFrame:
+    """Return one assignment with a row per unit."""
+    index = layout.index
+    columns = {"unit": layout.units, "cluster": layout.labels[index]}
+    if blocks is not None:
+        columns["block"] = blocks[index]
+    columns |= {"saturation": saturations[index], "probability": probabilities}
+    return pd.DataFrame({**columns, "treated": treated.astype(np.int64)})

@@ -1,0 +1,111 @@
+"""An estimator made ready for one population and one design, so that it can weigh many draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.estimators.assignments import Assignments
+from formulations.estimators.effect import Effect
+from formulations.population import Population
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats
+
+
+class UndefinedEstimate(InputError):
+    """The estimator gives no estimate under some draws of this design. Another design may do."""
+
+
+class FittedEffects(NamedTuple):
+    """One experiment's outcomes, split into effects and the rest, for a randomization test.
+
+    Attributes
+    ----------
+    estimates : numpy.ndarray
+        One for each of the weigher's effects.
+    columns : numpy.ndarray
+        First the outcomes less the fitted effects, then the patterns in which effects act.
+    directions : numpy.ndarray
+        A row for each effect: the mix of those patterns that makes it grow by 1.
+    """
+
+    estimates: Floats
+    columns: Floats
+    directions: Floats
+
+
+class Weigher(ABC):
+    """Gives the weights of many assignments at once.
+
+    Attributes
+    ----------
+    population : Population
+    description : str
+        What messages call the estimator.
+    effects : tuple of Effect
+        What it can estimate in one pass. The first is the estimator's estimand.
+    notes : tuple of str
+        What a reader of the result should know about the estimator.
+    cost : int
+        The rough number of operations that one draw takes.
+    """
+
+    def __init__(self, population: Population, description: str, estimand: Effect) -> None:
+        self.population, self.description = population, description
+        self.effects: tuple[Effect, ...] = (estimand,)
+        links = 0 if population.network is None else population.network.shares.nnz
+        self.notes: tuple[str, ...] = ()
+        self.cost = 50 * len(population.units) + 2 * links
+
+    @abstractmethod
+    def weights(self, batch: Assignments, effect: int = 0) -> Floats:
+        """Return a column of weights for each draw; NaN where the draw gives no estimate."""
+
+    @property
+    def remedy(self) -> str:
+        """Why a draw may give no estimate, and what to change."""
+        return "An arm has no measured unit. Use a design that always fills both arms."
+
+    def defined_weights(self, batch: Assignments) -> Floats:
+        """Return `weights`, or refuse if any draw gives no estimate."""
+        weights = self.weights(batch)
+        if (lost := np.isnan(weights[0])).any():
+            which = "this assignment" if len(batch) == 1 else "this design"
+            if not lost.all():
+                which = f"about {lost.mean():.0%} of this design's draws"
+            raise UndefinedEstimate(
+                f"{self.description[0].upper()}{self.description[1:]} cannot estimate "
+                f"{self.effects[0].description} from {which}. {self.remedy}"
+            )
+        return weights
+
+    def estimator_of(self, outcomes: Floats) -> Callable[[Assignments], Floats]:
+        """Return a function that gives the estimate by draw, effect and column of ``outcomes``."""
+        return lambda batch: (self.weights(batch).T @ outcomes)[:, None]
+
+    def true_value(self, direct: Floats | float, spillover: Floats | float) -> float:
+        """Return the estimand, if the units have these effects."""
+        return self.effects[0].value(self.population, direct, spillover)
+
+    def fit(self, one: Assignments, outcomes: Floats) -> FittedEffects:
+        """Take the effect to be the same for all units, and subtract it.
+
+        Weights do not say which model they come from. An estimand that involves a unit's own
+        treatment is taken to act through that alone, and any other through exposure.
+        """
+        weights, z, effect = self.defined_weights(one)[:, 0], one.z[:, 0], self.effects[0]
+        if effect.own_change:
+            direction: Floats = z / effect.own_change
+        else:
+            direction = one.exposure[:, 0] / (self.true_value(0.0, 1.0) or 1.0)
+            # Left in, the direct effect would pass for noise and widen the interval.
+            seen = self.population.measured
+            columns = np.column_stack([np.ones(len(z)), z, direction])
+            outcomes = outcomes - z * np.linalg.lstsq(columns[seen], outcomes[seen])[0][1]
+        response = weights @ direction
+        # Weights that sum to 0 ignore a common level, which would only cost digits.
+        level = outcomes[self.population.measured][0] if abs(weights.sum()) < 1e-9 else 0.0
+        estimate = weights @ (outcomes - level) / response if abs(response) > 1e-9 else 0.0
+        columns = np.column_stack([outcomes - estimate * direction, direction])
+        return FittedEffects(np.array([estimate]), columns, np.ones((1, 1)))

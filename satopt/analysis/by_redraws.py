@@ -1,0 +1,108 @@
+"""Any estimator under any design, with the interval and the test that redraws give."""
+
+from typing import Any
+
+import numpy as np
+
+from formulations.estimators.assignments import Assignments
+from formulations.estimators.base import Estimator
+from formulations.estimators.weigher import Weigher
+from formulations.population import Population
+from formulations.support.display import percent
+from formulations.support.typing import Floats
+from satopt.analysis.data import TrialData
+from satopt.analysis.inversion import Inference, RandomizationTest
+from satopt.analysis.result import Estimate
+from satopt.designs.drawing import Draws
+
+_DEFAULT_DRAWS = (1_000, 10_000)
+_WORK = 3_000_000_000  # in the units of a weigher's cost: a few seconds
+_NOTABLE_WIDENING = 1.1
+
+
+def by_redraws(
+    data: TrialData,
+    population: Population,
+    estimator: Estimator,
+    draws: int | None,
+    seed: int,
+    level: float,
+    n_jobs: int,
+    notes: list[str],
+) -> dict[str, Any]:
+    """Return the fields of an `Analysis` that describe the estimator's result."""
+    rows = Draws(population, data.design).rows
+    source = Draws(population.with_outcomes_for(data.seen[rows]), data.design)
+    source.require_defined(estimator)
+    one, outcomes = source.batch(data.saturations[None], data.treated[None]), data.outcomes[rows]
+    weigher = estimator.weigher(one)
+    if draws is None:
+        draws = int(np.clip(_WORK // weigher.cost, *_DEFAULT_DRAWS)) // 1000 * 1000 - 1
+    test = RandomizationTest(source, weigher, draws, seed, level, n_jobs)
+    main, *others = test.invert([(one, outcomes)])[0]
+    varies = bool(np.ptp(data.y))
+    notes += [*weigher.notes, *_cautions(main, data, draws, level)]
+    fields = {
+        **_estimate(main, varies)._asdict(),
+        "covers": _covers(weigher, one, weigher.weights(one)[:, 0]),
+        "p_value": main.p_value,
+        "null": f"{weigher.effects[0].description} is 0",
+        "draws": draws,
+        "method": "randomization",
+    }
+    if others:
+        found = zip(weigher.effects, (main, *others), strict=True)
+        known = {effect.name: each for effect, each in found if not np.isnan(each.estimate)}
+        fields |= {n: _estimate(known[n], varies) if n in known else None for n in _EFFECTS}
+    return fields
+
+
+_EFFECTS = ("direct", "spillover", "total")
+
+
+def _estimate(found: Inference, varies: bool) -> Estimate:
+    if not varies:
+        return Estimate(found.estimate)
+    error = found.standard_error if np.isfinite(found.high) else None
+    return Estimate(found.estimate, error, (found.low, found.high))
+
+
+def _cautions(found: Inference, data: TrialData, draws: int, level: float) -> list[str]:
+    if not np.ptp(data.y):
+        return ["There is no interval, because the outcomes do not vary."]
+    if np.isinf(found.high):
+        cause = "the design has too few draws that differ enough from the real one"
+        if (1 - level) * (draws + 1) < 1:
+            cause = f"draws={draws} is too few"
+        return [
+            f"The interval is unbounded. The p-value cannot fall below {found.least_p_value:.2g}, "
+            f"so the test cannot reject at {percent(1 - level)}: {cause}."
+        ]
+    if found.high - found.low < 1e-8 * np.ptp(data.y):
+        return ["The interval has no width, because the model fits the outcomes exactly."]
+    if found.widening > _NOTABLE_WIDENING:
+        return [
+            "The outcomes vary more in the smaller arm, as they do when effects differ between "
+            f"units. The interval is {found.widening:.2f} times as wide to allow for that."
+        ]
+    return []
+
+
+def _covers(weigher: Weigher, one: Assignments, weights: Floats) -> str:
+    """Say what the weights measure, from how they respond to each effect."""
+    effect, whole = (
+        weigher.effects[0],
+        weigher.population.linked[weigher.population.measured].mean(),
+    )
+    neighbours = "cluster-mates" if one.population.network is None else "neighbours in the graph"
+    model = f"is linear in the treated share of a unit's {neighbours}"
+    caught, wanted = weights @ one.exposure[:, 0], weigher.true_value(0.0, 1.0)
+    same = "The test behind it takes the effects to be the same for all units"
+    if abs(caught - wanted) <= 0.005 * whole:
+        return f"{effect.description}, if the spillover {model}. {same}"
+    direct = "the direct effect and " if effect.own_change else ""
+    share = max(caught / whole, 0) + 0.0
+    return (
+        f"{direct}about {share:.0%} of the spillover, if that {model}. This is "
+        f"{effect.description} only if there is no spillover. {same}"
+    )

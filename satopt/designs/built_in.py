@@ -1,0 +1,64 @@
+"""What the built-in designs share: they draw from raw words, and they can be saved."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from formulations.population.layout import Layout
+from formulations.support.typing import Bools, Floats, Ints, override
+from satopt.designs.base import Design
+from satopt.designs.stages import Stages
+
+
+class BuiltInDesign(Design):
+    """A design that states its first stage. Its groups are the clusters, unless it says not."""
+
+    kind: ClassVar[str]
+
+    @abstractmethod
+    @override
+    def _draw(self, words: Ints) -> Stages: ...
+
+    @abstractmethod
+    @override
+    def group_probabilities(self) -> Floats: ...
+
+    @abstractmethod
+    @override
+    def list_stages(self, most: int) -> tuple[Stages, Floats] | None: ...
+
+    @abstractmethod
+    def _parameters(self) -> dict[str, Any]:
+        """Return the arguments that rebuild it, in the types of JSON."""
+
+    @abstractmethod
+    def can_give(self, counts: Ints) -> bool:
+        """Return False if it is known that the first stage never gives the groups these counts."""
+
+    @cached_property
+    @override
+    def groups(self) -> Layout:
+        return self.layout
+
+    @override
+    def draw(self, rng: np.random.Generator) -> Bools:
+        return next(self.assignments(1, int(rng.integers(2**63))))[0]
+
+    @override
+    def unit_probabilities(self) -> Floats:
+        return self.group_probabilities()[self.groups.index]
+
+    @override
+    def list_assignments(self, most: int) -> tuple[Bools, Floats] | None:
+        listed = self.list_both_stages(most)
+        return listed and listed[1:]
+
+    @override
+    def can_draw(self, treated: Bools) -> bool:
+        return self.can_give(self.groups.sums(treated).astype(np.int64))
+
+    @override
+    def record(self) -> dict[str, Any]:
+        return {"kind": self.kind, **self._parameters()}

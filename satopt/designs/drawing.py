@@ -1,0 +1,80 @@
+"""A design's draws in the order of a population, which may differ from the design's own."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from formulations.estimators.assignments import Assignments
+from formulations.estimators.base import Estimator
+from formulations.estimators.effect import TOTAL, as_effect
+from formulations.estimators.weigher import Weigher
+from formulations.population import Population
+from formulations.population.layout import find
+from formulations.support.typing import Bools, Floats
+from satopt.designs.base import Design, cluster_order
+
+# Arrays of this many numbers stay in the processor's cache.
+_CELLS = 200_000
+_FEWEST_DRAWS = 8  # in a batch: a sparse product with several columns costs little more than one
+
+
+class Draws:
+    """A design, matched to a population that has its units and clusters.
+
+    Attributes
+    ----------
+    population : Population
+    design : Design
+    order : numpy.ndarray
+        The columns that put an array by the design's clusters in the population's order.
+    """
+
+    def __init__(self, population: Population, design: Design) -> None:
+        self.order = cluster_order(population, design)
+        self.population, self.design = population, design
+
+    @cached_property
+    def rows(self) -> Any:
+        """The same for an array by the design's units."""
+        rows = find(self.population.units, self.design.units)
+        return slice(None) if (rows == np.arange(len(rows))).all() else rows
+
+    @cached_property
+    def _constants(self) -> tuple[Floats, Any]:
+        design, blocks = self.design, self.design.block_labels()
+        chances = design.group_probabilities()[design.groups.index]
+        return chances[self.rows], None if blocks is None else blocks[self.order]
+
+    def batch(self, saturations: Floats, treated: Bools) -> Assignments:
+        """Return draws that are in the design's order as estimators take them."""
+        ordered = treated[:, self.rows], saturations[:, self.order]
+        return Assignments(self.population, *ordered, *self._constants)
+
+    def batches(self, saturations: Floats, treated: Bools) -> Iterator[Assignments]:
+        """Like `batch`, a few draws at a time."""
+        step = max(_CELLS // treated.shape[1], _FEWEST_DRAWS)
+        for at in range(0, len(treated), step):
+            yield self.batch(saturations[at : at + step], treated[at : at + step])
+
+    def sample(self, draws: int, seed: int) -> Iterator[Assignments]:
+        """Yield ``draws`` assignments in batches. The first is that of ``design.assign(seed)``."""
+        for stages, treated in self.design.both_stages(draws, seed):
+            yield from self.batches(stages.saturations, treated)
+
+    def require_defined(self, estimator: Estimator) -> None:
+        """Refuse an estimator that the design's counts can leave undefined."""
+        fewest, most = self.design.count_range()
+        estimator.require_counts(self.population, fewest[self.order], most[self.order])
+
+    def weigher(self, estimator: Estimator) -> Weigher:
+        """Prepare an estimator for these draws."""
+        return estimator.weigher(next(self.sample(1, 0)))
+
+    def true_value(self, estimator: Estimator) -> float:
+        """Return the estimator's estimand, if the population's guesses are right."""
+        population = self.population
+        if as_effect(estimator.estimand) == TOTAL and population.measures_all:
+            return population.total_effect  # which a summary, with no units to weigh, has too
+        return self.weigher(estimator).true_value(population.direct, population.spillover)

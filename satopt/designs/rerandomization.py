@@ -1,0 +1,138 @@
+"""Rerandomization: rank a design's first stages by their error, and keep the best."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from formulations.estimators.base import Estimator
+from formulations.estimators.names import as_estimator
+from formulations.estimators.weigher import Weigher
+from formulations.moments.linear import linear_moments
+from formulations.population import Population
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Bools, Floats
+from satopt.designs.balanced import LARGEST_POOL, BalancedDesign, pool_size
+from satopt.designs.base import Design
+from satopt.designs.drawing import Draws
+from satopt.designs.randomness import Purpose, stream
+from satopt.designs.sampling import affordable_rows
+from satopt.designs.stages import Stages
+
+_FEWEST_KEPT = 100
+_SECOND_STAGES = 8  # sampled for each candidate, if its split groups hold much of the population
+_MOSTLY_WHOLE = 0.1  # of the units may be in split groups for one second stage to do
+_MOST_LISTED = 20_000
+
+
+def balance(
+    population: Population,
+    design: Design,
+    *,
+    keep: float = 0.1,
+    seed: int = 0,
+    pool: int | None = None,
+    estimator: Estimator | str = "difference_in_means",
+) -> BalancedDesign:
+    """Keep the share of a randomized design's first stages with the lowest MSE.
+
+    Candidates are drawn from the design and ranked by the estimator's MSE, given their counts.
+    Those that tie with the last one kept are kept too. The MSE is exact if it has a formula or
+    the assignments are few; otherwise it is averaged over sampled second stages.
+
+    Parameters
+    ----------
+    population : Population
+        The guesses to rank by. Its uncertainty counts.
+    design : Design
+        A randomized design, such as ``clustered(population)``.
+    keep : float
+        The share of the candidates to keep.
+    seed : int
+        Draws the candidates. The seed of ``assign`` then picks one.
+    pool : int, optional
+        The number of candidates. By default 20,000, or fewer for a large population, and always
+        enough to keep 100.
+    estimator : Estimator or str
+        The estimator that the experiment will use.
+
+    Returns
+    -------
+    BalancedDesign
+
+    Warns
+    -----
+    SatoptWarning
+        If a cluster is in one of the arms less than a fifth as often as it was.
+    """
+    draws = Draws(population, design)
+    if design.is_deterministic:
+        raise InputError(
+            "A deterministic design has one first stage, so there is nothing to choose from. "
+            "Balance a randomized design, such as so.clustered(population)."
+        )
+    keep = checks.number(keep, "keep", _FEWEST_KEPT / LARGEST_POOL, 1)
+    score, cost = _ranking(draws, as_estimator(estimator))
+    if pool is None:
+        affordable = affordable_rows(cost, design)
+        pool = max(affordable, math.ceil(_FEWEST_KEPT / keep))
+    if (wanted := round(keep * pool_size(pool))) < 2:
+        raise InputError(
+            f"keep={keep:g} of pool={pool:,} candidates leaves {wanted} to draw from. "
+            "Raise keep or pool."
+        )
+    mse = np.concatenate([score(stages) for stages in design.stages(pool, seed)])
+    if not np.isfinite(last := np.sort(mse)[wanted - 1]):
+        raise InputError(
+            f"Only {np.isfinite(mse).mean():.0%} of the design's draws give an estimate, which is "
+            f"less than keep={keep:g}. Use another design or estimator."
+        )
+    # Float error must not choose between first stages that are equally good.
+    limit = last * (1 + 1e-9) + 1e-14 * np.median(mse[np.isfinite(mse)])
+    limit += (1e-12 * population.scale) ** 2
+    return BalancedDesign(design, seed=seed, pool=pool, kept=np.flatnonzero(mse <= limit))
+
+
+def _ranking(draws: Draws, estimator: Estimator) -> tuple[Callable[[Stages], Floats], int]:
+    """Return the MSE as a function of first stages, and the cost of one."""
+    design = draws.design
+    draws.require_defined(estimator)
+    if design.is_saturation_design and (formula := estimator.count_formula(draws.population)):
+
+        def exact(stages: Stages) -> Floats:
+            bias, variance = formula.moments(stages.counts[:, draws.order])
+            return bias**2 + variance
+
+        return exact, formula.cost
+    weigher, example = draws.weigher(estimator), next(design.stages(20, 0))
+    split = design.second_stage.is_split(example.counts) @ design.groups.sizes
+    repeats = _SECOND_STAGES if split.max() > _MOSTLY_WHOLE * design.layout.n_units else 1
+    return lambda stages: _mean_mse(draws, weigher, stages, repeats), repeats * weigher.cost
+
+
+def _mean_mse(draws: Draws, weigher: Weigher, stages: Stages, repeats: int) -> Any:
+    """Average the MSE over each first stage's assignments, or over ``repeats`` of them."""
+    second, units = draws.design.second_stage, len(draws.design.units)
+    # A first stage that comes up twice must get the same score twice.
+    rows = np.column_stack([stages.counts, stages.saturations])
+    first, same = np.unique(rows, axis=0, return_index=True, return_inverse=True)[1:]
+    stages = stages.take(first)
+
+    def mse(saturations: Floats, treated: Bools) -> Floats:
+        batches = draws.batches(saturations, treated)
+        parts = [linear_moments(draws.population, weigher, b, weigher.weights(b)) for b in batches]
+        bias, variance = np.concatenate(parts, axis=1)
+        return np.nan_to_num(bias**2 + variance, nan=np.inf)
+
+    if listed := second.listed(stages.counts, min(_MOST_LISTED, 10**7 // units)):
+        treated, rows = listed
+        totals = np.bincount(rows, mse(stages.saturations[rows], treated))
+        return (totals / np.bincount(rows))[same.ravel()]
+    bits, step = stream(0, Purpose.RANKING), max(1, 10**6 // (units * repeats))
+    parts = []
+    for at in range(0, len(first), step):
+        some = stages.take(np.repeat(np.arange(at, min(at + step, len(first))), repeats))
+        parts.append(mse(some.saturations, second.draw(some.counts, bits)))
+    return np.concatenate(parts).reshape(-1, repeats).mean(axis=1)[same.ravel()]

@@ -1,0 +1,98 @@
+"""The fast simulation, for saturation designs and estimators that need only each arm's sums."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from formulations.population.uncertainty import Uncertainty
+from formulations.support import checks
+from formulations.support.typing import Floats, Ints
+from satopt.designs.base import Design
+from satopt.designs.drawing import Draws
+from satopt.designs.randomness import Purpose, stream
+
+
+@dataclass(frozen=True, eq=False)
+class ArmSumExperiments:
+    """What a worker needs to run any block of draws. Clusters are in the population's order."""
+
+    design: Design
+    order: Ints
+    index: Ints
+    sizes: Ints
+    effects: Floats
+    graph: tuple[Ints, Ints, Floats]
+    uncertainty: Uncertainty
+    total_effect: float
+    linked: float  # the share of units that have a neighbour
+    cell_weights: Callable[[Floats], Floats]
+    seed: int
+
+    @classmethod
+    def of(
+        cls, source: Draws, cell_weights: Callable[[Floats], Floats], seed: int
+    ) -> "ArmSumExperiments":
+        """Take from the population what the kernel needs."""
+        population, layout = source.population, source.population.layout
+        graph = (np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+        if population.network is not None and population.has_interference:
+            shares = population.network.shares
+            graph = (shares.indptr, shares.indices, shares.data)
+        # No such estimator depends on the baseline's level, which would only cost digits.
+        baseline = population.baseline - np.median(population.baseline)
+        return cls(
+            design=source.design,
+            order=source.order,
+            index=layout.index,
+            sizes=layout.sizes,
+            effects=np.column_stack([baseline, population.direct, population.spillover]),
+            graph=graph,
+            uncertainty=population.uncertainty,
+            total_effect=population.total_effect,
+            linked=float(population.linked.mean()),
+            cell_weights=cell_weights,
+            seed=seed,
+        )
+
+    @property
+    def block(self) -> int:
+        """The draws that share one random stream. It must not depend on the number of workers."""
+        from satopt.evaluation.kernel import LANES
+
+        return LANES * min(16, max(1, 150_000 // (len(self.index) + 128 * len(self.sizes))))
+
+    def run(self, task: tuple[int, int]) -> Floats:
+        """Return the errors of a block, given its number and how many of its draws are wanted."""
+        from satopt.evaluation.kernel import LANES, arm_sums, draw_units
+
+        number, wanted = task
+        bits, doubt = stream(self.seed, Purpose.SIMULATION, number), self.uncertainty
+        batches, normal = -(-wanted // LANES), np.random.Generator(bits).standard_normal
+        stage_seed, *keys = bits.random_raw(1 + batches)
+        counts = self.design.first_stages(batches * LANES, int(stage_seed))[:, self.order]
+        counts = np.ascontiguousarray(counts.reshape(batches, LANES, -1).transpose(0, 2, 1))
+        shocks = doubt.spillover_sd * normal((batches, LANES))
+
+        index, sizes, effects, *graph = map(
+            _read_only, (self.index, self.sizes, self.effects, *self.graph)
+        )
+        sums = np.empty((batches, len(sizes), 2, LANES))
+        for at, key in enumerate(keys):
+            words = draw_units(key, counts[at], index, sizes)
+            sums[at] = arm_sums(words, counts[at], index, sizes, effects, shocks[at], *graph)
+
+        units = np.stack([sizes[:, None] - counts, counts], axis=2, dtype=float)
+        if doubt.cluster_sd:
+            sums += units * (doubt.cluster_sd * normal((batches, len(sizes), 1, LANES)))
+        if doubt.unit_sd:
+            # The normal shocks of n units add up to one normal shock, √n times as wide.
+            sums += np.sqrt(units) * (doubt.unit_sd * normal(sums.shape))
+        estimates = (self.cell_weights(units) * sums).sum(axis=(1, 2))
+        return (estimates - (self.total_effect + shocks * self.linked)).ravel()[:wanted]
+
+
+def _read_only(array: Any) -> Any:
+    """Workers get some arrays writable and some not, and numba would compile once for each mix."""
+    return checks.frozen(np.asarray(array).view())

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from formulations.constraints.base import Constraint
-from formulations.forms.curve import FAR, Curve
+from formulations.forms.nonlinear import FAR, NonlinearLimit
 from formulations.forms.region import Restriction, Rows
 from formulations.population.setting import Setting
 from formulations.support import callbacks
@@ -43,7 +43,7 @@ class ConvexConstraint(Constraint):
         # Linear limits become rows, which the fast search and the bounds can use.
         rows = Rows.stack([_rows(c, variable) for c in limits if _is_linear(c)], variable.size)
         curved = [limit for limit in limits if not _is_linear(limit)]
-        curve = _ConvexCurve(setting, self.f, variable, curved) if curved else None
+        curve = _ConvexLimit(setting, self.f, variable, curved) if curved else None
         return Restriction(_NAME, rows=rows, curve=curve)
 
 
@@ -65,10 +65,10 @@ class SmoothConstraint(Constraint):
 
     @override
     def restrict(self, setting: Setting) -> Restriction:
-        return Restriction(_OTHER, curve=_SmoothCurve(setting, self.f))
+        return Restriction(_OTHER, curve=_SmoothLimit(setting, self.f))
 
 
-class _SmoothCurve(Curve):
+class _SmoothLimit(NonlinearLimit):
     cost = callbacks.NUMPY_CALL_COST
 
     def __init__(self, setting: Setting, function: Callable[..., Any]) -> None:
@@ -80,7 +80,7 @@ class _SmoothCurve(Curve):
         return callbacks.call_numpy(self._function, saturations, _OTHER)
 
 
-class _ConvexCurve(Curve):
+class _ConvexLimit(NonlinearLimit):
     cost = callbacks.CVXPY_CALL_COST
     is_convex = True
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from formulations.forms.curve import Curve
+from formulations.forms.nonlinear import NonlinearLimit
 from formulations.population.setting import Setting
 from formulations.support.typing import Bools, Floats, Ints, Sparse
 
@@ -90,7 +90,7 @@ class Restriction:
     allowed : mapping
         For some clusters, by position, the only counts allowed, sorted.
     rows : Rows, optional
-    curve : Curve, optional
+    curve : NonlinearLimit, optional
     shared : SharedLimits, optional
         The same limits for a randomized design; None if they tell clusters apart.
     uses_total : bool
@@ -104,7 +104,7 @@ class Restriction:
     upper: Ints | None = None
     allowed: Mapping[int, Ints] = field(default_factory=dict)
     rows: Rows | None = None
-    curve: Curve | None = None
+    curve: NonlinearLimit | None = None
     shared: SharedLimits | None = None
     uses_total: bool = False
     notes: tuple[str, ...] = ()

@@ -6,7 +6,7 @@ import numpy as np
 
 from formulations.population import Population
 from formulations.population.links import Between
-from formulations.population.statistics import Source
+from formulations.population.statistics import ErrorSource
 from formulations.support.arithmetic import ratio
 from formulations.support.typing import Floats, Ints
 
@@ -28,7 +28,7 @@ def conditional_moments(population: Population, counts: Ints) -> tuple[Floats, F
 def evaluation_cost(population: Population) -> int:
     """Return the rough number of operations that one row of counts takes."""
     links = [s.between for s in population.sources if s.between is not None]
-    return 20 * len(population.sizes) + sum(b.reach.nnz + 4 * b.strength.nnz for b in links)
+    return 20 * len(population.sizes) + sum(b.unit_strength.nnz + 4 * b.strength.nnz for b in links)
 
 
 def pair_weight(counts: Floats | Ints, sizes: Ints) -> Floats:
@@ -67,7 +67,7 @@ def _across(between: Between, x: Floats, v: Floats) -> tuple[Floats, Floats]:
 
 
 def _source_moments(
-    source: Source,
+    source: ErrorSource,
     counts: Ints,
     mu: Floats,
     kappa: Floats,

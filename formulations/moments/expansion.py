@@ -6,7 +6,7 @@ from scipy import sparse
 from formulations.forms.quartic import Quartic
 from formulations.forms.terms import Bias, Coupling
 from formulations.population.setting import Setting
-from formulations.population.statistics import Source
+from formulations.population.statistics import ErrorSource
 from formulations.support.arithmetic import ratio
 from formulations.support.typing import Floats
 
@@ -55,7 +55,7 @@ def mse_form(setting: Setting, exact: bool = True) -> Quartic:
     return squared(setting, bias_form(setting, exact)) + variance_form(setting, exact)
 
 
-def _bias(setting: Setting, source: Source, exact: bool) -> Bias:
+def _bias(setting: Setting, source: ErrorSource, exact: bool) -> Bias:
     stats, scale, mu, kappa = source.statistics, source.spillover, setting.share, setting.kappa
     m = len(stats.sizes)
     inside = kappa * scale * stats.inside / 2
@@ -71,10 +71,10 @@ def _bias(setting: Setting, source: Source, exact: bool) -> Bias:
     )
 
 
-def _variance(setting: Setting, source: Source, exact: bool) -> Quartic:
+def _variance(setting: Setting, source: ErrorSource, exact: bool) -> Quartic:
     stats, scale, mu = source.statistics, source.spillover, setting.share
     sizes = stats.sizes.astype(float)
-    # L = columns @ (level + slope * x_j), apart from the reach into other clusters.
+    # L = columns @ (level + slope * x_j), apart from the links to other clusters.
     small = exact * ratio(1.0, sizes - 2)
     level, slope = np.zeros((2, len(sizes), 4))
     level[:, :3] = source.outcome, source.outcome * (1 - mu), scale * mu

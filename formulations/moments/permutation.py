@@ -1,4 +1,4 @@
-"""Exact moments of a design that deals fixed counts to clusters of one size, in random order.
+"""Exact moments of a design that permutes fixed counts at random over clusters of one size.
 
 They are the polynomials of `expansion`, averaged over the permutations. With p_k = Σ x^k and
 p_1 = 0, the mean of any product of at most four x's is a combination of 1, p2, p2², p3 and p4.

@@ -12,7 +12,7 @@ from formulations.moments.conditional import pair_weight
 from formulations.population import Population
 from formulations.population.layout import Layout
 from formulations.population.links import measure_links
-from formulations.population.statistics import Source
+from formulations.population.statistics import ErrorSource
 from formulations.support import checks
 from formulations.support.arithmetic import centred, ratio
 from formulations.support.errors import InputError
@@ -62,14 +62,14 @@ def crosses_clusters(population: Population) -> bool:
     return bool((index[shares.indices] != np.repeat(index, np.diff(shares.indptr))).any())
 
 
-def _bias(source: Source, weights: Floats) -> float:
+def _bias(source: ErrorSource, weights: Floats) -> float:
     stats, sizes = source.statistics, source.statistics.sizes
     direct = source.outcome * weights @ (stats.sums[:, 1] / sizes)
     crowding = weights @ ratio(stats.inside, 2 * sizes * (sizes - 1))
     return float(direct - source.spillover * (crowding + stats.sums[:, 2].sum() / sizes.sum()))
 
 
-def _within_clusters(source: Source, counts: Ints) -> Floats:
+def _within_clusters(source: ErrorSource, counts: Ints) -> Floats:
     """Return each cluster's variance before its weight w², when no link leaves a cluster."""
     stats, outcome, scale = source.statistics, source.outcome, source.spillover
     pi = counts / stats.sizes

@@ -12,7 +12,7 @@ import pandas as pd
 from formulations.moments.permutation import PermutationMoments, permutation_moments
 from formulations.population import Population, checked
 from formulations.population.setting import Setting
-from formulations.population.statistics import Source, Statistics
+from formulations.population.statistics import ErrorSource, Statistics
 from formulations.support import checks
 from formulations.support.arithmetic import ratio
 from formulations.support.display import Tabular, facts
@@ -115,19 +115,19 @@ def equal_clusters(population: Population, treated: float | int) -> Setting:
     return Setting(population, checks.treated_count(treated, population.n_units))
 
 
-def mean_spillovers(source: Source) -> tuple[float, float]:
+def mean_spillovers(source: ErrorSource) -> tuple[float, float]:
     """Return γ̄ and γ′: the mean spillover, and the part of it that comes from cluster-mates."""
     stats = source.statistics
     scale = source.spillover / stats.sizes.sum()
     return float(scale * stats.sums[:, 2].sum()), float(scale * stats.inside.sum() / 2)
 
 
-def _bias(setting: Setting, source: Source) -> tuple[float, float]:
+def _bias(setting: Setting, source: ErrorSource) -> tuple[float, float]:
     (overall, inside), mu = mean_spillovers(source), setting.share
     return -overall, (inside - (overall - inside) / (len(setting.sizes) - 1)) / (mu * (1 - mu))
 
 
-def _coefficients(setting: Setting, source: Source, simplified: bool) -> Floats:
+def _coefficients(setting: Setting, source: ErrorSource, simplified: bool) -> Floats:
     """Add the variance of the conditional mean and the mean of the conditional variance."""
     stats, mu, m = source.statistics, setting.share, len(setting.sizes)
     w = np.array([source.outcome, source.outcome * (1 - mu), source.spillover * mu])
@@ -147,7 +147,7 @@ def _coefficients(setting: Setting, source: Source, simplified: bool) -> Floats:
     return setting.kappa**2 * total
 
 
-def _row_variances(source: Source) -> float:
+def _row_variances(source: ErrorSource) -> float:
     """Return Σ_j S(B_jl : l ≠ j)."""
     others = len(source.statistics.sizes) - 1
     if source.between is None or others < 2:
@@ -156,7 +156,7 @@ def _row_variances(source: Source) -> float:
     return float((b.multiply(b).sum() - (b.sum(axis=1) ** 2).sum() / others) / (others - 1))
 
 
-def _exposure_terms(source: Source, w: Floats, mu: float) -> Floats:
+def _exposure_terms(source: ErrorSource, w: Floats, mu: float) -> Floats:
     """Return what the differences between cluster-mates' exposures add to V0 to V4, over κ²."""
     stats, scale, m = source.statistics, source.spillover, len(source.statistics.sizes)
     # Sums over j of N_j times a covariance in j. The paper centres each G_il on the unit's mean

@@ -10,7 +10,7 @@ import pandas as pd
 from formulations.population.graph import Network, neighbours_mean
 from formulations.population.layout import Layout, first_index
 from formulations.population.links import measure_links
-from formulations.population.statistics import Source, Statistics
+from formulations.population.statistics import ErrorSource, Statistics
 from formulations.population.summary import Summary
 from formulations.population.summary_tables import read_clusters
 from formulations.population.uncertainty import Uncertainty
@@ -267,18 +267,18 @@ class Population(Tabular):
         return self.baseline + self.direct * z + self.spillover * self.exposure(z)
 
     @cached_property
-    def sources(self) -> tuple[Source, ...]:
+    def sources(self) -> tuple[ErrorSource, ...]:
         """The guessed outcomes and, if it is in doubt, the error in the spillover."""
         doubt = self.uncertainty.spillover_sd
         if not doubt:
             return (self._guess,)
-        return self._guess, Source(self._per_unit_spillover, 0.0, doubt)
+        return self._guess, ErrorSource(self._per_unit_spillover, 0.0, doubt)
 
     @cached_property
-    def _guess(self) -> Source:
+    def _guess(self) -> ErrorSource:
         if self.spillover[0] and np.ptp(self.spillover) == 0:
-            return Source(self._per_unit_spillover, 1.0, float(self.spillover[0]))
-        return Source(self._statistics(self.spillover), 1.0, float(self.spillover.any()))
+            return ErrorSource(self._per_unit_spillover, 1.0, float(self.spillover[0]))
+        return ErrorSource(self._statistics(self.spillover), 1.0, float(self.spillover.any()))
 
     @cached_property
     def _per_unit_spillover(self) -> Statistics:

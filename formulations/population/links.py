@@ -26,31 +26,31 @@ class Between:
         B without its diagonal.
     interaction : sparse, M by M
         X.
-    reach : sparse, N by M
-        G without each unit's own cluster.
+    unit_strength : sparse, N by M
+        G without each unit's own cluster: how strongly the unit is linked to each other cluster.
     owner : numpy.ndarray
-        The cluster of each row of ``reach``.
+        The cluster of each row of ``unit_strength``.
     sizes : numpy.ndarray
         The cluster sizes.
     """
 
     strength: Sparse
     interaction: Sparse
-    reach: Sparse
+    unit_strength: Sparse
     owner: Ints
     sizes: Ints
 
     @cached_property
     def squares(self) -> tuple[Sparse, Ints, Floats]:
-        """Rows, their clusters and weights, with N_j S(reach @ x in j) = Σ weight (row @ x)².
+        """Rows, their clusters and weights, such that `dispersion` is Σ weight (row @ x)².
 
         The sample variance is a sum of squares less a squared sum, which keeps the rows sparse.
         """
-        used = np.flatnonzero(np.diff(self.reach.indptr))
+        used = np.flatnonzero(np.diff(self.unit_strength.indptr))
         owners = self.owner[used]
         clusters = np.unique(owners)
         factor = ratio(self.sizes, self.sizes - 1)
-        rows = sparse.vstack([self.reach[used], self.strength[clusters]], format="csr")
+        rows = sparse.vstack([self.unit_strength[used], self.strength[clusters]], format="csr")
         weights = np.concatenate([factor[owners], -(factor / self.sizes)[clusters]])
         return rows, np.concatenate([owners, clusters]), weights
 
@@ -61,9 +61,12 @@ class Between:
         return sparse.csr_array((weights, (owners, np.arange(len(owners)))), shape=shape)
 
     def dispersion(self, x: Floats) -> Floats:
-        """Return N_j S(reach @ x in j) for each cluster j; ``x`` is one vector or one per row."""
-        reached = self.squares[0] @ x.T
-        return (self._gather @ np.square(reached, out=reached)).T
+        """Return N_j times the sample variance of ``unit_strength @ x`` in each cluster j.
+
+        ``x`` is one vector, or one in each row.
+        """
+        row_values = self.squares[0] @ x.T
+        return (self._gather @ np.square(row_values, out=row_values)).T
 
 
 @dataclass(frozen=True, eq=False)

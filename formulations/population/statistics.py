@@ -26,7 +26,7 @@ class Statistics:
         N_j times the columns' sample covariance in cluster j.
     products : dict
         For each column that varies in some cluster, the sparse M by M matrix of N_j times its
-        sample covariance in j with the reach into l.
+        sample covariance in j with the units' links to cluster l.
     inside, residual, between
         As in `Links`.
     """
@@ -53,12 +53,12 @@ class Statistics:
         if links.between is not None:
             for a, column in varying.items():
                 weights = factor[layout.index] * column
-                products[a] = cluster_sums(layout, weights) @ links.between.reach
+                products[a] = cluster_sums(layout, weights) @ links.between.unit_strength
         return cls(layout.sizes, sums, gram, products, links.inside, links.residual, links.between)
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ErrorSource:
     """One independent source of error: α and β times ``outcome``, γ times ``spillover``.
 
     The guessed outcomes are one source and the error in the spillover is another. Scaling lets

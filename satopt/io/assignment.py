@@ -11,8 +11,8 @@ from satopt.io import ids
 from satopt.io.cells import trim
 from satopt.io.escaping import unescaped
 from satopt.io.formats import read_table
+from satopt.io.loading import File
 from satopt.io.messages import option, quote
-from satopt.io.source import File
 from satopt.io.table import Table
 
 COLUMNS = ("unit", "cluster", "saturation", "probability", "treated")

@@ -15,8 +15,8 @@ from satopt.io import graphs, ids, limits
 from satopt.io.edge_columns import END_NAMES, end_columns, read_weights, require_one_weight
 from satopt.io.formats import table_of
 from satopt.io.header import Reading
+from satopt.io.loading import File, LoadedFile, load
 from satopt.io.messages import counted, option, quote
-from satopt.io.source import File, Source, load
 from satopt.io.table import Table
 
 
@@ -99,7 +99,7 @@ def read_edges(
 
 
 def edges_of(
-    file: Source,
+    file: LoadedFile,
     reading: Reading,
     units: pd.Index | None,
     columns: tuple[str | None, str | None, str | None],
@@ -174,7 +174,7 @@ def _known_rows(table: Table, ends: Ints, coded: Any, units: pd.Index, drop: boo
     return np.flatnonzero(~unknown)
 
 
-def _of_matrix(file: Source, units: pd.Index | None, columns: tuple[str | None, ...]) -> Edges:
+def _of_matrix(file: LoadedFile, units: pd.Index | None, columns: tuple[str | None, ...]) -> Edges:
     for keyword, name in zip(("source", "target", "weight"), columns, strict=True):
         if name is not None:
             raise InputError(f"{file.name} is a matrix, used as given. Drop {option(keyword)}.")

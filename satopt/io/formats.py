@@ -10,8 +10,8 @@ import pandas as pd
 from formulations.support.errors import InputError
 from satopt.io import limits
 from satopt.io.header import Reading
+from satopt.io.loading import File, LoadedFile, load
 from satopt.io.messages import extra, option, parsing
-from satopt.io.source import File, Source, load
 from satopt.io.table import Table
 from satopt.io.text import read_text
 from satopt.io.workbook import read_workbook
@@ -42,7 +42,7 @@ def read_table(
     return table_of(load(path), Reading(encoding, decimal, separator, sheet, header, names))
 
 
-def table_of(source: Source, reading: Reading) -> Table:
+def table_of(source: LoadedFile, reading: Reading) -> Table:
     """Parse a loaded file by its format."""
     if source.form not in _READERS:
         raise InputError(
@@ -56,12 +56,12 @@ def table_of(source: Source, reading: Reading) -> Table:
     return _READERS[source.form](source, reading)
 
 
-def _stored(source: Source, frame: pd.DataFrame, reading: Reading) -> Table:
+def _stored(source: LoadedFile, frame: pd.DataFrame, reading: Reading) -> Table:
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     return Table(source.name, frame, list(frame.columns), reading, place="row")
 
 
-def _read_parquet(source: Source, reading: Reading) -> Table:
+def _read_parquet(source: LoadedFile, reading: Reading) -> Table:
     parquet = extra("pyarrow.parquet", source.name)
     with parsing(source.name, "a Parquet file"):
         about = parquet.read_metadata(io.BytesIO(source.data))
@@ -81,7 +81,7 @@ def _read_parquet(source: Source, reading: Reading) -> Table:
     return _stored(source, frame.rename(columns={"__index_level_0__": ""}), reading)
 
 
-def _read_stata(source: Source, reading: Reading) -> Table:
+def _read_stata(source: LoadedFile, reading: Reading) -> Table:
     def read(labelled: bool) -> pd.DataFrame:
         data = io.BytesIO(source.data)
         with pd.read_stata(data, iterator=True, convert_categoricals=labelled) as reader:

@@ -11,12 +11,12 @@ from formulations.support.typing import Sparse
 from satopt.io import limits
 from satopt.io.cells import trim
 from satopt.io.header import Reading
+from satopt.io.loading import LoadedFile, refuse_entities
 from satopt.io.messages import parsing
-from satopt.io.source import Source, refuse_entities
 from satopt.io.table import Table
 
 
-def read_graphml(source: Source, reading: Reading) -> tuple[Table, pd.Index, bool]:
+def read_graphml(source: LoadedFile, reading: Reading) -> tuple[Table, pd.Index, bool]:
     """Return the edges with their attributes, the nodes, and whether the graph is directed."""
     from networkx.readwrite.graphml import GraphMLReader
 
@@ -47,7 +47,7 @@ def _node(name: str | None) -> str:
     return trim(name)
 
 
-def read_matrix(source: Source, units: int | None) -> Sparse:
+def read_matrix(source: LoadedFile, units: int | None) -> Sparse:
     """Return the square matrix that ``scipy.sparse.save_npz`` saved, in coordinate form."""
     with parsing(source.name, "a matrix saved by scipy.sparse.save_npz"):
         matrix = sparse.load_npz(io.BytesIO(source.data))  # SciPy sets allow_pickle=False

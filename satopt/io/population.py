@@ -10,8 +10,8 @@ from satopt.io.edges import edge_table, edges_of
 from satopt.io.formats import read_table
 from satopt.io.header import Reading
 from satopt.io.ids import check_policy
+from satopt.io.loading import File, load
 from satopt.io.messages import option
-from satopt.io.source import File, load
 from satopt.io.table import Table
 
 

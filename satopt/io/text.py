@@ -8,8 +8,8 @@ from formulations.support.errors import InputError
 from satopt.io import delimited, limits
 from satopt.io.encoding import to_utf8
 from satopt.io.header import SAMPLE, Reading, locate, usual
+from satopt.io.loading import LoadedFile
 from satopt.io.messages import numbered, option
-from satopt.io.source import Source
 from satopt.io.table import Table
 
 # In order of preference: a comma may be a decimal mark, and a space may be part of a name.
@@ -17,7 +17,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SPELT = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-def read_text(source: Source, reading: Reading) -> Table:
+def read_text(source: LoadedFile, reading: Reading) -> Table:
     """Read a text file as a table."""
     name, notes = source.name, list[str]()
     data = to_utf8(source.data, name, reading.encoding, notes)

@@ -13,12 +13,12 @@ from formulations.support import checks
 from formulations.support.errors import InputError
 from satopt.io import limits
 from satopt.io.header import SAMPLE, Reading, fold, locate
+from satopt.io.loading import LoadedFile
 from satopt.io.messages import extra, option, parsing
-from satopt.io.source import Source
 from satopt.io.table import Table
 
 
-def read_workbook(source: Source, reading: Reading) -> Table:
+def read_workbook(source: LoadedFile, reading: Reading) -> Table:
     """Read the sheet that is named, or else the only one that can be meant."""
     openpyxl = extra("openpyxl", source.name)
     with parsing(source.name, "an xlsx workbook"), warnings.catch_warnings():

@@ -10,8 +10,8 @@ from formulations.support import checks
 from formulations.support.errors import InputError
 from satopt._files import atomic_write
 from satopt.io.escaping import escape
+from satopt.io.loading import File
 from satopt.io.messages import quote
-from satopt.io.source import File
 
 
 def write_csv(frame: pd.DataFrame, path: File) -> None:

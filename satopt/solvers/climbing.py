@@ -27,8 +27,8 @@ def scorer(form: Form, sizes: Ints, clock: Clock) -> Score:
     return score
 
 
-def first_within_curves(region: Region, counts: Ints, clock: Clock) -> int | None:
-    """Return the first row that meets the curves; None if none does before the time is up."""
+def first_meeting_nonlinear(region: Region, counts: Ints, clock: Clock) -> int | None:
+    """Return the first row that meets the nonlinear limits; None if none is found in time."""
     for at, row in enumerate(counts):
         if not any(curve.excess(row / region.sizes) for curve in region.curves):
             return at
@@ -73,7 +73,7 @@ def climb(
         temperature = heat * typical * max(1 - 1.25 * spent / evaluations, 0.0) ** 4
         shaken = values + temperature * np.log(1 - rng.random(len(values)))
         order = np.argsort(shaken, kind="stable")[: (shaken < level).sum()]
-        if (at := first_within_curves(region, options[order], clock)) is not None:
+        if (at := first_meeting_nonlinear(region, options[order], clock)) is not None:
             current, level, fruitless = options[order[at]], float(values[order[at]]), 0
             if level < lowest:
                 best, lowest = current, level

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from formulations.forms.curve import Curve
+from formulations.forms.nonlinear import NonlinearLimit
 from formulations.forms.region import Region
 from formulations.support.typing import Floats
 from satopt.solvers.clock import Clock
@@ -36,7 +36,7 @@ def descend(
     def remember(saturations: Floats) -> None:
         last[:] = saturations
 
-    def bent(curve: Curve) -> dict[str, object]:
+    def inequality(curve: NonlinearLimit) -> dict[str, object]:
         return {"type": "ineq", "fun": timed(curve.relative_slack)}
 
     typical, rows = sizes.mean(), region.rows.per_unit(sizes)
@@ -53,7 +53,7 @@ def descend(
             jac=timed(gradient),
             method="SLSQP",
             bounds=optimize.Bounds(lower, upper),
-            constraints=[*limits, *map(bent, region.curves)],
+            constraints=[*limits, *map(inequality, region.curves)],
             callback=remember,
             options={"maxiter": 200 + len(sizes), "ftol": 1e-10},
         )

@@ -41,7 +41,7 @@ class ConvexSolver:
         point = np.clip(pi.value, program.lower, program.upper)
         bound = _tangent_bound(program, point, options)
         if status == "optimal" and not _tangent_suffices(program):
-            # At a kink or on a curve no tangent is tight, so the solver's certificate stands in.
+            # No tangent is tight at a kink or a nonlinear limit, so use the solver's certificate.
             value, claimed = program.value(point), scale * problem.value
             margin = _MARGIN * (program.scale + abs(claimed))
             if abs(value - claimed) <= margin:

@@ -50,9 +50,9 @@ def trace(layers: list[tuple[Ints, Ints]], leaves: int) -> Ints:
 
 
 def candidates(region: Region, cost: int = 0) -> Ints | None:
-    """Return all counts that meet every limit but the curves, or None if they are too many.
+    """Return all counts that meet every limit but the nonlinear ones, or None if too many.
 
-    ``cost`` is the work that the caller will spend on each, besides checking the curves.
+    ``cost`` is the work that the caller will spend on each, besides checking the nonlinear limits.
     """
     m = len(region.sizes)
     work = 1 + cost + sum(curve.cost for curve in region.curves)

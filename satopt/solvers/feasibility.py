@@ -9,7 +9,7 @@ from formulations.forms.region import Region, Rows
 from formulations.support.errors import SolverError
 from formulations.support.typing import Floats, Ints
 from satopt.solvers import modelling
-from satopt.solvers.climbing import climb, first_within_curves
+from satopt.solvers.climbing import climb, first_meeting_nonlinear
 from satopt.solvers.clock import Clock
 from satopt.solvers.continuous import MOST_SLSQP_CLUSTERS, descend
 from satopt.solvers.enumeration import candidates
@@ -20,7 +20,7 @@ _MOST_CLUSTERS_FOR_MILP_FIRST = 200
 _REPAIR_MOVES = 100_000
 _STARTS = 6
 _CUTS = 60
-_CURVE_WORK = 1_000_000_000
+_NONLINEAR_WORK = 1_000_000_000
 # Cuts are moved out by more than the error of the projection that gives them.
 _CUT_MARGIN = 1e-6
 
@@ -38,17 +38,17 @@ def nearest_feasible(region: Region, saturations: Floats, clock: Clock) -> Ints 
         return counts
     if (every := candidates(region)) is not None:
         every = every[np.argsort(((every - target) ** 2).sum(axis=1), kind="stable")]
-        at = first_within_curves(region, every, clock)
+        at = first_meeting_nonlinear(region, every, clock)
         if at is None and not (len(every) and clock.expired):
             raise Empty
         return None if at is None else every[at]
-    counts = _within_rows(region, region.rows, target, clock)
+    counts = _repair_linear(region, region.rows, target, clock)
     if counts is None or region.contains(counts):
         return counts
-    return _within_curves(region, counts, saturations, clock)
+    return _repair_nonlinear(region, counts, saturations, clock)
 
 
-def _within_rows(region: Region, rows: Rows, target: Floats, clock: Clock) -> Ints | None:
+def _repair_linear(region: Region, rows: Rows, target: Floats, clock: Clock) -> Ints | None:
     counts = round_to_total(region, target)
     if counts is not None and len(target) > _MOST_CLUSTERS_FOR_MILP_FIRST:
         scaled, rng = rows.per_unit(region.sizes), np.random.default_rng(0)
@@ -67,10 +67,10 @@ def _within_rows(region: Region, rows: Rows, target: Floats, clock: Clock) -> In
     return nearest_counts(region, rows, target, clock)
 
 
-def _within_curves(region: Region, counts: Ints, wanted: Floats, clock: Clock) -> Ints | None:
+def _repair_nonlinear(region: Region, counts: Ints, wanted: Floats, clock: Clock) -> Ints | None:
     rng, sizes = np.random.default_rng(0), region.sizes
     linear = region.without("curve")
-    evaluations = _CURVE_WORK // sum(curve.cost for curve in region.curves)
+    evaluations = _NONLINEAR_WORK // sum(curve.cost for curve in region.curves)
 
     def excess(rows: Ints) -> Floats:
         past = (sum(curve.excess(row / sizes) for curve in region.curves) for row in rows)
@@ -78,18 +78,18 @@ def _within_curves(region: Region, counts: Ints, wanted: Floats, clock: Clock) -
 
     convex = any(curve.is_convex for curve in region.curves)
     if convex and (inside := _project(region, wanted, clock)) is not None:
-        counts = _first(_within_rows(region, region.rows, inside * sizes, clock), counts)
+        counts = _first(_repair_linear(region, region.rows, inside * sizes, clock), counts)
     for attempt in range(_STARTS):
         counts = climb(excess, linear, counts, rng, evaluations, clock, enough=0.0)
         if region.contains(counts):
             return counts
-        if convex and not attempt and (found := _by_cuts(region, counts, clock)) is not None:
+        if convex and not attempt and (found := _cutting_planes(region, counts, clock)) is not None:
             return found
         if clock.expired or len(sizes) > MOST_SLSQP_CLUSTERS:
             break
         start = rng.uniform(region.lower, region.upper) / sizes
         point = descend(lambda _: 0.0, np.zeros_like, region, start, clock)
-        counts = _first(_within_rows(region, region.rows, point * sizes, clock), counts)
+        counts = _first(_repair_linear(region, region.rows, point * sizes, clock), counts)
     return counts if region.contains(counts) else None
 
 
@@ -97,8 +97,8 @@ def _first(found: Ints | None, fallback: Ints) -> Ints:
     return fallback if found is None else found
 
 
-def _by_cuts(region: Region, counts: Ints, clock: Clock) -> Ints | None:
-    """Cut off each point that the convex curves exclude, until one is left or none can be."""
+def _cutting_planes(region: Region, counts: Ints, clock: Clock) -> Ints | None:
+    """Cut off each point that the convex limits exclude, until one is left or none can be."""
     rows, sizes = region.rows, region.sizes
     for _ in range(_CUTS):
         inside = _project(region, counts / sizes, clock)

@@ -14,13 +14,13 @@ from formulations.support.typing import Floats, Ints
 from satopt.solvers.annealing.rounds import anneal
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.bounds.dual import dual_bound
-from satopt.solvers.climbing import climb, first_within_curves, scorer
+from satopt.solvers.climbing import climb, first_meeting_nonlinear, scorer
 from satopt.solvers.enumeration import candidates
 from satopt.solvers.feasibility import nearest_feasible
 from satopt.solvers.incumbent import Incumbent
 from satopt.solvers.program import Program
 
-_STAND_INS = 8
+_SURROGATES = 8
 _CLIMBING_WORK = 3_000_000_000
 _CLIMBING_EVALUATIONS = (2000, 150_000)
 
@@ -58,13 +58,13 @@ class Search:
         else:
             found, early = best.counts, options.part(0.7)
             with early.clock.interrupting():
-                found = self._anneal_stand_ins(program, best, early)
+                found = self._anneal_surrogates(program, best, early)
         if not isinstance(form, Quartic) or not region.contains(found):
             self._climb(program, found, best, options)
         late = options.clock.expired or options.clock.cut_short
         return SolverResult(best.counts / program.sizes, best.bound, late)
 
-    def _anneal_stand_ins(self, program: Program, best: Incumbent, options: SolverOptions) -> Ints:
+    def _anneal_surrogates(self, program: Program, best: Incumbent, options: SolverOptions) -> Ints:
         """Anneal the mean of quartics that each match the objective at the last design found.
 
         For a worst case, the mean comes to weigh each scenario by how often it is the worst.
@@ -72,8 +72,8 @@ class Search:
         form, region, counts = program.form, program.region, best.counts
         parts: list[Quartic] = []
         below = True
-        while len(parts) < _STAND_INS and best.gap > options.gap and not options.clock.expired:
-            part, valid = _stand_in(form, counts / program.sizes, region.setting.share, not parts)
+        while len(parts) < _SURROGATES and best.gap > options.gap and not options.clock.expired:
+            part, valid = _surrogate(form, counts / program.sizes, region.setting.share, not parts)
             parts.append(part)
             below &= valid
             mean = reduce(add, parts) * (1 / len(parts))
@@ -82,7 +82,7 @@ class Search:
             # A plane says too little to search on.
             plane = mean.is_quadratic and form.calls_user and not mean.separable[:, 2].any()
             if not plane:
-                counts = anneal(mean, best, options.part(0.5), self.effort / _STAND_INS)
+                counts = anneal(mean, best, options.part(0.5), self.effort / _SURROGATES)
             if below and not options.clock.expired:
                 best.prove(dual_bound(mean, region, best.value, options.clock.part(0.2)).bound)
             if plane:
@@ -107,7 +107,7 @@ def _enumerate(program: Program, every: Ints, options: SolverOptions) -> SolverR
     values = scorer(program.form, program.sizes, options.clock)(every)
     order = np.argsort(values, kind="stable")
     cut_short = program.form.calls_user and options.clock.expired
-    at = first_within_curves(program.region, every[order], options.clock)
+    at = first_meeting_nonlinear(program.region, every[order], options.clock)
     if at is None or cut_short:
         counts = options.start if at is None else every[order[at]]
         return SolverResult(np.divide(np.asarray(counts), program.sizes), timed_out=True)
@@ -115,7 +115,7 @@ def _enumerate(program: Program, every: Ints, options: SolverOptions) -> SolverR
     return SolverResult(every[order[at]] / program.sizes, float(values[order[at]]), note=note)
 
 
-def _stand_in(form: Form, pi: Floats, share: float, blend: bool) -> tuple[Quartic, bool]:
+def _surrogate(form: Form, pi: Floats, share: float, blend: bool) -> tuple[Quartic, bool]:
     """Return a quartic that is like the objective at ``pi``, and whether it is nowhere above it.
 
     A worst case gives its worst scenario there or, with ``blend``, the mean of them all.
@@ -129,5 +129,5 @@ def _stand_in(form: Form, pi: Floats, share: float, blend: bool) -> tuple[Quarti
         return form, True
     else:
         return Quartic.tangent(form, pi, share), form.is_above_tangent(pi)
-    quartics, valid = zip(*(_stand_in(part, pi, share, blend) for part in parts), strict=True)
+    quartics, valid = zip(*(_surrogate(part, pi, share, blend) for part in parts), strict=True)
     return reduce(add, map(mul, quartics, weights)), all(valid)

@@ -8,7 +8,7 @@ from formulations.support.typing import Floats, Ints
 _FIRST_WINDOW = 16
 
 
-def reachable(region: Region) -> int:
+def possible_totals(region: Region) -> int:
     """Return a set of bits: bit k is on if ``region.lower.sum() + k`` is a possible total."""
     bits = 1
     for j in range(len(region.sizes)):
@@ -24,7 +24,7 @@ def extreme_total(region: Region, low: int, high: int, sign: int) -> int | None:
         return None
     if not region.allowed:
         return low if sign > 0 else high
-    bits = reachable(region) >> (low - least) & (1 << high - low + 1) - 1
+    bits = possible_totals(region) >> (low - least) & (1 << high - low + 1) - 1
     return low + (bits & -bits if sign > 0 else bits).bit_length() - 1 if bits else None
 
 
@@ -39,7 +39,7 @@ def fit_total(region: Region, target: Floats) -> Floats:
 def round_to_total(region: Region, target: Floats) -> Ints | None:
     """Return counts near ``target`` that each cluster allows and that have the right total.
 
-    Returns None only if there are none. Rows and curves are not considered.
+    Returns None only if there are none. Linear and nonlinear limits are not considered.
     """
     if (region.lower > region.upper).any():
         return None

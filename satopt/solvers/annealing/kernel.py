@@ -1,4 +1,14 @@
-"""The compiled inner loop: propose a move, price it from running sums, accept or refuse it.
+"""The compiled inner loop: propose a move, evaluate it from running sums, and accept or refuse it.
+
+With the other clusters held still, the objective is a short polynomial in one cluster's x = π − μ
+and v = π (1 − π). The state keeps that polynomial's coefficients for every cluster, and the value
+of every bias and linear limit, so a move is estimated without visiting the movers' neighbours.
+
+The Metropolis rule accepts a change Δ at temperature T with probability exp(−Δ / T), which is the
+same as accepting it when Δ < −T log U for a uniform U. The estimate is compared with that threshold
+first. Only a move that passes is applied, which updates the neighbours' coefficients and gives the
+exact change; it is undone if the exact change fails the same threshold. An error in the estimate
+can therefore lose a move, but it never enters the recorded objective.
 
 All of it is in one file because numba's cache does not notice a change in another.
 """
@@ -10,17 +20,28 @@ from numba import njit, uint64
 
 from satopt._compiling import compiled
 from satopt.solvers.annealing.layout import (
+    BEST,
+    BIAS_LINEAR,
+    BIAS_SQUARE,
     BY_V,
     BY_VX,
     BY_X,
+    CUBE,
+    CURRENT,
+    DISPERSION_LINEAR,
+    DISPERSION_SQUARE,
     FIRST,
     FIRST_BACK,
+    FOURTH,
     INTERACTION,
+    LINEAR,
+    OVER_TREATED,
+    OVER_UNTREATED,
     PAIR,
-    REACH_BEND,
-    REACH_SLOPE,
     SECOND,
     SECOND_BACK,
+    SQUARE,
+    TOTAL,
     Model,
     State,
 )
@@ -78,7 +99,7 @@ def _jump(model: Model, state: State, j: int, direction: int) -> int:
 @_inlined
 def _propose(model: Model, state: State, inside: int, loose: float) -> int:
     """Fill in the movers and their steps, and return how many there are."""
-    owed = int(model.low[0] - state.levels[0]) if _uniform(state) < 0.3 else 0
+    owed = int(model.low[TOTAL] - state.activities[TOTAL]) if _uniform(state) < 0.3 else 0
     count = 0
     for turn in range(len(state.movers)):
         # Clusters between their limits can take up a remainder at little cost.
@@ -107,33 +128,45 @@ def _propose(model: Model, state: State, inside: int, loose: float) -> int:
 
 
 @_inlined
-def _own(model: Model, j: int, pi: float) -> float:
-    x, c = pi - model.centre, model.own
-    value = x * (c[j, 1] + x * (c[j, 2] + x * (c[j, 3] + x * c[j, 4])))
-    if c[j, 5] > 0:
-        value += c[j, 5] / pi
-    return value + c[j, 6] / (1 - pi) if c[j, 6] > 0 else value
+def _own_terms(model: Model, j: int, pi: float) -> float:
+    """Return cluster j's own terms at a saturation, less their constant."""
+    x, own = pi - model.centre, model.own
+    value = x * (own[j, LINEAR] + x * (own[j, SQUARE] + x * (own[j, CUBE] + x * own[j, FOURTH])))
+    if own[j, OVER_TREATED] > 0:
+        value += own[j, OVER_TREATED] / pi
+    return value + own[j, OVER_UNTREATED] / (1 - pi) if own[j, OVER_UNTREATED] > 0 else value
 
 
 @_inlined
-def _alone(model: Model, state: State, j: int, step: int) -> float:
-    """Return the change from j's step, squares and reach aside; add its steps to the biases'."""
+def _single_change(model: Model, state: State, j: int, step: int) -> float:
+    """Return the change from j's step, apart from the squared biases and the dispersion.
+
+    What the step adds to each bias is accumulated in ``state.bias_steps``.
+    """
     old, new = state.counts[j] / model.sizes[j], (state.counts[j] + step) / model.sizes[j]
-    dx, fields = new - old, state.fields
-    change = _own(model, j, new) - _own(model, j, old) + dx * (fields[j, PAIR] + fields[j, BY_X])
+    dx, coefficients = new - old, state.coefficients
+    change = (
+        _own_terms(model, j, new)
+        - _own_terms(model, j, old)
+        + dx * (coefficients[j, PAIR] + coefficients[j, BY_X])
+    )
     if model.coupled:
         was, now = old * (1 - old), new * (1 - new)
-        change += (now - was) * fields[j, BY_V]
-        change += (now * (new - model.centre) - was * (old - model.centre)) * fields[j, BY_VX]
+        change += (now - was) * coefficients[j, BY_V]
+        change += (now * (new - model.centre) - was * (old - model.centre)) * coefficients[j, BY_VX]
     middle, terms = old + new - 2 * model.centre, model.square_terms
     for s in range(len(state.biases)):
-        slope = terms[j, s, 0] + terms[j, s, 1] * middle + fields[j, PAIR + 1 + s]
+        slope = (
+            terms[j, s, BIAS_LINEAR]
+            + terms[j, s, BIAS_SQUARE] * middle
+            + coefficients[j, PAIR + 1 + s]
+        )
         state.bias_steps[s] += dx * slope
     return change
 
 
 @_inlined
-def _squares(model: Model, state: State, keep: bool) -> float:
+def _squared_bias_change(model: Model, state: State, keep: bool) -> float:
     """Return the change that the biases' steps make, and clear the steps."""
     change = 0.0
     for s in range(len(state.biases)):
@@ -146,13 +179,18 @@ def _squares(model: Model, state: State, keep: bool) -> float:
 
 @_inlined
 def _estimate(model: Model, state: State, count: int) -> tuple[float, float]:
-    """Price the move in constant time, and return the relief too. The coupling is approximate."""
+    """Estimate the move's change in the objective without visiting the movers' neighbours.
+
+    The coupling is approximate. Also returns the part of the change that the walk is let off.
+    """
     change, links = 0.0, model.links
     for at in range(count):
         j = state.movers[at]
         dx = state.steps[at] / model.sizes[j]
-        change += _alone(model, state, j, state.steps[at])
-        change += dx * (state.fields[j, REACH_SLOPE] + dx * state.fields[j, REACH_BEND])
+        change += _single_change(model, state, j, state.steps[at])
+        change += dx * (
+            state.coefficients[j, DISPERSION_LINEAR] + dx * state.coefficients[j, DISPERSION_SQUARE]
+        )
         for earlier in range(at):
             k, low, high = state.movers[earlier], links.starts[j], links.starts[j + 1]
             while high - low > 1:
@@ -163,53 +201,55 @@ def _estimate(model: Model, state: State, count: int) -> tuple[float, float]:
                 change += both * links.values[low, PAIR]
                 for s in range(len(state.biases)):
                     state.bias_steps[s] += both * links.values[low, PAIR + 1 + s]
-    relief = 0.0
+    discount = 0.0
     for s in range(len(state.biases)):
         step = state.bias_steps[s]
-        relief += state.relief[s] * step * (2 * (state.biases[s] - state.pivots[s]) + step)
-    return change + _squares(model, state, False), relief
+        discount += state.discount[s] * step * (2 * (state.biases[s] - state.pivots[s]) + step)
+    return change + _squared_bias_change(model, state, False), discount
 
 
 @_inlined
 def _penalty(model: Model, state: State, count: int, sign: int) -> float:
-    """Move the limits' levels by the steps, or back, and return the change in their cost."""
+    """Move the limits' activities by the steps, or back; return the change in the penalty."""
     change, limits = 0.0, model.limits
     for at in range(count):
         j = state.movers[at]
         for entry in range(limits.starts[j], limits.starts[j + 1]):
             row = limits.rows[entry]
-            old = state.levels[row] + state.shift[row]
-            state.levels[row] += sign * state.steps[at] * limits.values[entry]
-            new = state.levels[row] + state.shift[row]
+            old = state.activities[row] + state.shift[row]
+            state.activities[row] += sign * state.steps[at] * limits.values[entry]
+            new = state.activities[row] + state.shift[row]
             low, high = model.low[row], model.high[row]
             past = max(low - new, new - high, 0.0) ** 2 - max(low - old, old - high, 0.0) ** 2
-            change += state.stiffness[row] * past
+            change += state.penalty_weights[row] * past
     return change
 
 
 @_inlined
-def _spread(model: Model, state: State, j: int, dx: float, dv: float, dvx: float) -> float:
-    """Pass a change in j on to the running sums, and return the change through its reach."""
-    links, reach, fields = model.links, model.reach, state.fields
+def _propagate(model: Model, state: State, j: int, dx: float, dv: float, dvx: float) -> float:
+    """Pass a change in j on to the running sums, and return the change in the dispersion."""
+    links, dispersion, coefficients = model.links, model.dispersion, state.coefficients
     for entry in range(links.starts[j], links.starts[j + 1]):
         k, values = links.rows[entry], links.values
         if model.coupled:
-            fields[k, BY_V] += values[entry, FIRST] * dx + values[entry, INTERACTION] * dv
-            fields[k, BY_VX] += values[entry, SECOND] * dx
-            fields[k, BY_X] += values[entry, FIRST_BACK] * dv + values[entry, SECOND_BACK] * dvx
-        for channel in range(PAIR, fields.shape[1]):
-            fields[k, channel] += values[entry, channel] * dx
-    state.spread[j] += dv
-    slope = bend = 0.0
-    for entry in range(reach.starts[j], reach.starts[j + 1]):
-        row, value = reach.rows[entry], reach.values[entry]
-        owner, weight = model.reach_owner[row], model.reach_weight[row] * value
-        fields[owner, BY_V] += weight * dx * (2 * state.reached[row] + value * dx)
-        state.reached[row] += value * dx
-        slope += 2 * state.spread[owner] * weight * state.reached[row]
-        bend += state.spread[owner] * weight * value
-    fields[j, REACH_SLOPE], fields[j, REACH_BEND] = slope, bend
-    return dx * (slope - dx * bend)
+            coefficients[k, BY_V] += values[entry, FIRST] * dx + values[entry, INTERACTION] * dv
+            coefficients[k, BY_VX] += values[entry, SECOND] * dx
+            coefficients[k, BY_X] += (
+                values[entry, FIRST_BACK] * dv + values[entry, SECOND_BACK] * dvx
+            )
+        for channel in range(PAIR, coefficients.shape[1]):
+            coefficients[k, channel] += values[entry, channel] * dx
+    state.variances[j] += dv
+    slope = curvature = 0.0
+    for entry in range(dispersion.starts[j], dispersion.starts[j + 1]):
+        row, value = dispersion.rows[entry], dispersion.values[entry]
+        owner, weight = model.dispersion_owner[row], model.dispersion_weight[row] * value
+        coefficients[owner, BY_V] += weight * dx * (2 * state.dispersion_values[row] + value * dx)
+        state.dispersion_values[row] += value * dx
+        slope += 2 * state.variances[owner] * weight * state.dispersion_values[row]
+        curvature += state.variances[owner] * weight * value
+    coefficients[j, DISPERSION_LINEAR], coefficients[j, DISPERSION_SQUARE] = slope, curvature
+    return dx * (slope - dx * curvature)
 
 
 @_inlined
@@ -218,20 +258,20 @@ def _apply(model: Model, state: State, count: int, sign: int) -> float:
     change = 0.0
     for at in range(count):
         j, step = state.movers[at], sign * state.steps[at]
-        change += _alone(model, state, j, step)
+        change += _single_change(model, state, j, step)
         old, new = state.counts[j] / model.sizes[j], (state.counts[j] + step) / model.sizes[j]
         was, now = old * (1 - old), new * (1 - new)
         dvx = now * (new - model.centre) - was * (old - model.centre)
-        change += _spread(model, state, j, new - old, now - was, dvx)
+        change += _propagate(model, state, j, new - old, now - was, dvx)
         state.counts[j] += step
-    return change + _squares(model, state, True)
+    return change + _squared_bias_change(model, state, True)
 
 
 @_inlined
 def _work(model: Model, j: int) -> int:
     links = model.links.starts[j + 1] - model.links.starts[j]
-    reach = model.reach.starts[j + 1] - model.reach.starts[j]
-    return 20 + links * model.links.values.shape[1] // 2 + 4 * reach
+    dispersion = model.dispersion.starts[j + 1] - model.dispersion.starts[j]
+    return 20 + links * model.links.values.shape[1] // 2 + 4 * dispersion
 
 
 @_inlined
@@ -247,12 +287,12 @@ def _list_inside(model: Model, state: State) -> int:
 
 @_inlined
 def _record(model: Model, state: State) -> None:
-    if state.energy[0] >= state.energy[1]:
+    if state.energy[CURRENT] >= state.energy[BEST]:
         return
-    for row in range(len(state.levels)):
-        if not model.low[row] <= state.levels[row] <= model.high[row]:
+    for row in range(len(state.activities)):
+        if not model.low[row] <= state.activities[row] <= model.high[row]:
             return
-    state.energy[1] = state.energy[0]
+    state.energy[BEST] = state.energy[CURRENT]
     for j in range(len(state.counts)):
         state.best[j] = state.counts[j]
 
@@ -263,9 +303,11 @@ def prepare(model: Model, state: State) -> None:
     for j in range(len(state.counts)):
         pi = state.counts[j] / model.sizes[j]
         x, v = pi - model.centre, pi * (1 - pi)
-        _spread(model, state, j, x, v, v * x)
+        _propagate(model, state, j, x, v, v * x)
         for entry in range(model.limits.starts[j], model.limits.starts[j + 1]):
-            state.levels[model.limits.rows[entry]] += model.limits.values[entry] * state.counts[j]
+            state.activities[model.limits.rows[entry]] += (
+                model.limits.values[entry] * state.counts[j]
+            )
     _record(model, state)
 
 
@@ -279,22 +321,24 @@ def sweep(model: Model, state: State, temperature: float, loose: float, budget: 
             inside, state.staleness[0] = _list_inside(model, state), 0
             if model.coupled:
                 for j in model.free:
-                    _spread(model, state, j, 0.0, 0.0, 0.0)
+                    _propagate(model, state, j, 0.0, 0.0, 0.0)
                     spent += _work(model, j)
         if moves % 64 == 0:
             samples += 1
-            for row in range(len(state.levels)):
-                state.mean_levels[row] += (state.levels[row] - state.mean_levels[row]) / samples
+            for row in range(len(state.activities)):
+                state.mean_activities[row] += (
+                    state.activities[row] - state.mean_activities[row]
+                ) / samples
             for s in range(len(state.biases)):
                 state.mean_biases[s] += (state.biases[s] - state.mean_biases[s]) / samples
         moves += 1
         spent += MOVE_WORK
         count = _propose(model, state, inside, loose)
-        total = state.levels[0]
-        change, relief = _estimate(model, state, count)
-        penalty = _penalty(model, state, count, 1) - relief
-        if state.levels[0] == total and kept < len(state.rises):
-            state.rises[kept] = change - relief
+        total = state.activities[TOTAL]
+        change, discount = _estimate(model, state, count)
+        penalty = _penalty(model, state, count, 1) - discount
+        if state.activities[TOTAL] == total and kept < len(state.rises):
+            state.rises[kept] = change - discount
             kept += 1
         if change + penalty < 20 * temperature and count:
             allowed = -temperature * math.log(1 - _uniform(state)) - penalty
@@ -304,7 +348,7 @@ def sweep(model: Model, state: State, temperature: float, loose: float, budget: 
                 state.staleness[0] += 1
                 change = _apply(model, state, count, 1)
                 if change < allowed:
-                    state.energy[0] += change
+                    state.energy[CURRENT] += change
                     _record(model, state)
                     continue
                 _apply(model, state, count, -1)

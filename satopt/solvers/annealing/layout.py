@@ -10,11 +10,19 @@ from formulations.forms.region import Region, Rows
 from formulations.support.typing import Floats, Ints, Sparse
 
 MOST_MOVERS = 4
+# Columns of Model.own: the coefficients of 1, x, x², x³, x⁴, 1/π and 1/(1 − π).
+CONSTANT, LINEAR, SQUARE, CUBE, FOURTH, OVER_TREATED, OVER_UNTREATED = range(7)
+# The last axis of Model.square_terms: a bias's coefficients of x and x².
+BIAS_LINEAR, BIAS_SQUARE = range(2)
+# Entries of State.energy.
+CURRENT, BEST = range(2)
+# The row of Model.limits that counts the treated units.
+TOTAL = 0
 # Columns of Model.links; the squares' cross terms follow PAIR. "Back" is the transposed entry.
 FIRST, FIRST_BACK, SECOND, SECOND_BACK, INTERACTION, PAIR = range(6)
-# Columns of State.fields: what a cluster's v, v x, x and x² are multiplied by, given the others.
-# Those from PAIR on are the links' columns times x. The two of reach are refreshed lazily.
-BY_V, BY_VX, BY_X, REACH_SLOPE, REACH_BEND = range(5)
+# Columns of State.coefficients: what a cluster's v, v x, x and x² are multiplied by, given the
+# others. Those from PAIR on are the links' columns times x. The dispersion's are refreshed lazily.
+BY_V, BY_VX, BY_X, DISPERSION_LINEAR, DISPERSION_SQUARE = range(5)
 
 
 class Columns(NamedTuple):
@@ -32,7 +40,23 @@ class Columns(NamedTuple):
 
 
 class Model(NamedTuple):
-    """What does not change during a search. The first of the limits is the total."""
+    """What does not change during a search.
+
+    Attributes
+    ----------
+    free : numpy.ndarray
+        The clusters that have a choice of count.
+    level_starts, levels : numpy.ndarray
+        The allowed counts of the clusters whose ranges have gaps, end to end.
+    own, square_weights, square_terms : numpy.ndarray
+        Each cluster's own terms, and the weights and per-cluster terms of the squared biases.
+    links : Columns
+        The coefficients of all terms in two clusters.
+    dispersion, dispersion_owner, dispersion_weight
+        Each row adds ``weight * v[owner] * (row @ x)²``; see `Between.squares`.
+    limits, low, high
+        The linear limits on the counts. The first is the total.
+    """
 
     centre: float
     coupled: bool
@@ -46,16 +70,16 @@ class Model(NamedTuple):
     square_weights: Floats
     square_terms: Floats
     links: Columns
-    reach: Columns
-    reach_owner: Ints
-    reach_weight: Floats
+    dispersion: Columns
+    dispersion_owner: Ints
+    dispersion_weight: Floats
     limits: Columns
     low: Floats
     high: Floats
 
     @classmethod
     def of(cls, form: Quartic, region: Region) -> "Model":
-        """Flatten a program. The region's curves are left out."""
+        """Flatten a program. The region's nonlinear limits are left out."""
         m, coupling = len(region.sizes), form.coupling
         empty = sparse.csr_array((m, m))
         first, second, interaction = (
@@ -109,44 +133,47 @@ def _interleave(matrices: list[Sparse]) -> Columns:
 
 
 class State(NamedTuple):
-    """A design with the running sums that make a move cheap to price, and scratch space.
+    """A design with the running sums that make a move cheap to evaluate, and scratch space.
 
     Attributes
     ----------
     energy : numpy.ndarray
         The objective now and at ``best``, both relative to where the state began.
-    spread, biases, reached, levels : numpy.ndarray
-        Each cluster's v, and the value of each bias, each row of the reach and each limit.
+    variances, biases, dispersion_values : numpy.ndarray
+        Each cluster's v, and the value of each bias and of each row of the dispersion.
+    activities : numpy.ndarray
+        The left-hand side of each linear limit.
     staleness : numpy.ndarray
         The moves made since the lazy sums were refreshed.
     movers, steps : numpy.ndarray
         The move under consideration: its clusters and the change in their counts.
     rises : numpy.ndarray
         The costs of the last sweep's first moves, from which temperatures are chosen.
-    stiffness, shift : numpy.ndarray
-        A limit costs ``stiffness`` times the square of how far ``level + shift`` is outside it.
-    relief, pivots : numpy.ndarray
-        The walk is let off ``relief`` times the square of each bias's distance from its pivot.
+    penalty_weights, shift : numpy.ndarray
+        A limit costs its weight times the square of how far ``activity + shift`` is outside it.
+    discount, pivots : numpy.ndarray
+        The walk's objective is lowered by each discount times the square of that bias's distance
+        from its pivot.
     """
 
     counts: Ints
     best: Ints
     energy: Floats
-    fields: Floats
-    spread: Floats
+    coefficients: Floats
+    variances: Floats
     biases: Floats
-    reached: Floats
-    levels: Floats
-    stiffness: Floats
+    dispersion_values: Floats
+    activities: Floats
+    penalty_weights: Floats
     shift: Floats
-    mean_levels: Floats
+    mean_activities: Floats
     random: Ints
     staleness: Ints
     inside: Ints
     movers: Ints
     steps: Ints
     bias_steps: Floats
-    relief: Floats
+    discount: Floats
     pivots: Floats
     mean_biases: Floats
     rises: Floats
@@ -155,18 +182,18 @@ class State(NamedTuple):
     def at(cls, model: Model, form: Quartic, counts: Ints, rng: np.random.Generator) -> "State":
         """Make a state whose sums over links the kernel has yet to fill in."""
         m, limits, x = len(counts), len(model.low), counts / model.sizes - model.centre
-        per_limit = ("levels", "stiffness", "shift", "mean_levels")
-        per_square = ("bias_steps", "relief", "pivots", "mean_biases")
+        per_limit = ("activities", "penalty_weights", "shift", "mean_activities")
+        per_square = ("bias_steps", "discount", "pivots", "mean_biases")
         zeros: dict[str, Any] = {name: np.zeros(limits) for name in per_limit}
         zeros |= {name: np.zeros(len(form.squares)) for name in per_square}
         return cls(
             counts=counts.astype(np.int64),
             best=counts.astype(np.int64),
             energy=np.array([0.0, np.inf]),
-            fields=np.zeros((m, model.links.values.shape[1])),
-            spread=np.zeros(m),
+            coefficients=np.zeros((m, model.links.values.shape[1])),
+            variances=np.zeros(m),
             biases=np.array([bias.values(x) for _, bias in form.squares], dtype=float),
-            reached=np.zeros(len(model.reach_owner)),
+            dispersion_values=np.zeros(len(model.dispersion_owner)),
             random=rng.integers(1, 2**63, 1, dtype=np.uint64),
             staleness=np.array([m]),
             inside=np.zeros(m, dtype=np.int64),

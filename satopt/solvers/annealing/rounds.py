@@ -1,4 +1,18 @@
-"""Rounds of annealing runs, each twice as long as the last, so that a good design comes early."""
+"""Minimise a quartic over whole counts by simulated annealing, in rounds of doubling length.
+
+Annealing is a random walk that accepts a rise Δ in the objective with probability exp(−Δ / T). At
+a fixed temperature T such a walk favours low values, and the more so as T falls, so a walk that
+cools slowly leaves poor local minima and settles in a good one. It proves nothing by itself: the
+proof comes from the Lagrangian bound, and the search stops once the two are close enough.
+
+The best starting temperature and run length are not known in advance. Four chains therefore take
+turns at four temperatures, each restarting from its best design, and every round is twice as long
+as the last. A good design comes early, and all the earlier rounds cost less than the final one.
+Work is counted in operations and each run has its own seed, so the result depends on neither the
+speed of the machine nor the number of workers.
+
+`schedule` explains one run, and `kernel` one move.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -28,26 +42,27 @@ _MOST_COUPLING_WORK = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class _Plan:
-    """All that a worker needs to run rounds by itself."""
+class _Chains:
+    """Independent chains of annealing runs, with all that a worker needs to advance one."""
 
     annealer: "Annealer"
     program: Program
     options: SolverOptions
     work: float
     start: Ints
-    turns: range
+    round_indices: range
 
-    def chain(self, lane: int) -> Ints:
-        """Run once in each round, always from this lane's best design."""
+    def advance(self, chain: int) -> Ints:
+        """Run once in each round, always from this chain's best design."""
         from satopt.solvers.annealing.schedule import Run
 
         own, options = Incumbent(self.program, self.start, self.options.bound), self.options
-        for turn in self.turns:
+        for round_index in self.round_indices:
             if options.clock.expired or own.gap <= options.gap:
                 break
-            heat, work = _HEATS[(lane - turn) % len(_HEATS)], int(self.work * 2**turn)
-            own.offer(self.annealer.run(Run(own.counts, (options.seed, turn, lane), work, heat)))
+            heat = _HEATS[(chain - round_index) % len(_HEATS)]
+            seed, work = (options.seed, round_index, chain), int(self.work * 2**round_index)
+            own.offer(self.annealer.run(Run(own.counts, seed, work, heat)))
         return own.counts
 
 
@@ -64,7 +79,7 @@ def _affordable(program: Program, form: Quartic) -> Quartic:
 
 
 def anneal(form: Quartic, best: Incumbent, options: SolverOptions, effort: float) -> Ints:
-    """Minimise a quartic over the region without its curves, and offer each result to ``best``.
+    """Minimise a quartic, ignoring nonlinear limits, and offer each result to ``best``.
 
     If the quartic is the objective itself, its bounds go to ``best`` too.
     """
@@ -86,14 +101,14 @@ def anneal(form: Quartic, best: Incumbent, options: SolverOptions, effort: float
     def finished() -> bool:
         return clock.expired or not region.free.any() or best.gap <= options.gap
 
-    def play(turns: range, n_jobs: int) -> None:
-        if turns and not finished():
+    def run_rounds(round_indices: range, n_jobs: int) -> None:
+        if round_indices and not finished():
             known = replace(options, bound=best.bound if exact else form.floor)
-            plan = _Plan(annealer, own.program, known, work, own.counts, turns)
-            for counts in run_tasks(_Plan.chain, plan, range(len(_HEATS)), n_jobs):
+            chains = _Chains(annealer, own.program, known, work, own.counts, round_indices)
+            for counts in run_tasks(_Chains.advance, chains, range(len(_HEATS)), n_jobs):
                 offer(counts)
 
-    # For a sum over clusters the bound is cheap, and its prices give a nearly optimal start.
+    # For a sum over clusters the bound is cheap, and its multipliers give a nearly optimal start.
     separable = not (form.pairs.nnz or any(bias.cross.nnz for _, bias in form.squares))
     if separable:
         bound()
@@ -105,13 +120,13 @@ def anneal(form: Quartic, best: Incumbent, options: SolverOptions, effort: float
     rounds = min(max(round(_ROUNDS + math.log2(effort)), 1), _ROUNDS)
     m = len(region.sizes)
     work = effort * _WORK * min(m / 6, (10 + m) ** 0.5) / (2**rounds - 1)
-    # The lanes share their best design after each short round. The long ones go to the workers
+    # The chains share their best design after each short round. The long ones go to the workers
     # in one piece, so that the problem is sent once; a design proved optimal needs fewer.
-    for turn in range(min(_SHORT_ROUNDS, rounds)):
-        play(range(turn, turn + 1), 1)
-        if not (turn or separable):
+    for round_index in range(min(_SHORT_ROUNDS, rounds)):
+        run_rounds(range(round_index, round_index + 1), 1)
+        if not (round_index or separable):
             bound()
-    play(range(_SHORT_ROUNDS, rounds - (best.gap <= OPTIMAL_GAP)), options.n_jobs)
+    run_rounds(range(_SHORT_ROUNDS, rounds - (best.gap <= OPTIMAL_GAP)), options.n_jobs)
     if not finished():
         offer(annealer.polish(own.counts, (options.seed,), int(work * 2**rounds), _POLISHES))
     if form.pairs.nnz:

@@ -1,7 +1,21 @@
 """One run of annealing: how it cools, and how it tightens the limits as it does.
 
-The total, the rows and each squared bias are stiff: almost any move of a whole cluster breaks one.
-So a run starts with them slack, steered by prices, and hardens them as it cools.
+Almost any move of a whole cluster breaks the total or a linear limit, or makes a squared bias
+large. A walk that obeyed them all from the start could hardly move, so they are relaxed by the
+method of multipliers (the augmented Lagrangian).
+
+A limit with multiplier λ and penalty weight w costs w d², where d is how far its left-hand side,
+shifted by λ / 2w, lies outside its range. For an equality with violation g this is λ g + w g², plus
+a constant. After each stage λ becomes 2 w d at the stage's mean, which pushes the walk's average
+onto the limit even while w is small. The weight is the temperature divided by the square of a
+leeway, so the walk strays by about that leeway, which shrinks from over a cluster to under a unit.
+
+A squared bias is softened likewise. For a pivot p, b² = 2 p b − p² + (b − p)². The last term is
+discounted while the run is hot, which leaves the tangent at p, and p follows the mean bias. The
+discount is gone before the run ends.
+
+The penalties only steer the walk. A design is recorded as the best only if it meets every linear
+limit, and it is judged by the objective without penalties or discounts.
 """
 
 import time
@@ -13,7 +27,7 @@ from formulations.forms.quartic import Quartic
 from formulations.forms.region import Region
 from formulations.support.typing import Floats, Ints
 from satopt.solvers.annealing import kernel
-from satopt.solvers.annealing.layout import Model, State
+from satopt.solvers.annealing.layout import BEST, Model, State
 from satopt.solvers.clock import Clock
 
 _STAGES = 40
@@ -65,7 +79,7 @@ class Annealer:
         work = min(100 * kernel.MOVE_WORK * len(start), 2 * _MOST_STAGE_WORK)
         kernel.sweep(self._model, state, 0.0, 0.0, work)
         self.settled = state.best.copy()
-        state.relief[:], state.pivots[:] = self._model.square_weights, state.biases
+        state.discount[:], state.pivots[:] = self._model.square_weights, state.biases
         kernel.sweep(self._model, state, -_RIGID, 0.0, 2 * kernel.MOVE_WORK * len(state.rises))
         rises = np.abs(state.rises[state.rises != 0])
         self._least, self._typical = np.quantile(rises if len(rises) else 1, [0.02, 0.5]).tolist()
@@ -77,7 +91,7 @@ class Annealer:
     def _state(self, counts: Ints, seed: tuple[int, ...]) -> State:
         state = State.at(self._model, self._form, counts, np.random.default_rng(seed))
         kernel.prepare(self._model, state)
-        state.stiffness[:] = _RIGID
+        state.penalty_weights[:] = _RIGID
         return state
 
     def run(self, run: Run) -> Ints:
@@ -89,45 +103,49 @@ class Annealer:
         """Take only improving moves, for so many passes or until one finds none."""
         state = self._state(counts, seed)
         for _ in range(passes):
-            before = state.energy[1]
+            before = state.energy[BEST]
             if not self._clock.expired:
                 kernel.sweep(self._model, state, 0.0, 0.0, min(work, _MOST_STAGE_WORK))
-            if state.energy[1] == before:
+            if state.energy[BEST] == before:
                 break
         return state.best
 
     def _cool(self, run: Run, stages: int) -> Ints:
         model, state = self._model, self._state(run.start, run.seed)
         # Forget the start, so that a run which ends a little above it is still polished.
-        state.energy[1] = np.inf
+        state.energy[BEST] = np.inf
         hot = run.heat * self._typical
         cold = min(self._least / 10, hot / 30)
         # At first the limits give way by more than a cluster, so one can change arms by itself.
         widest = 1.5 * float(np.mean((model.upper - model.lower)[model.free]))
-        prices, boost = np.zeros(len(model.low)), np.ones(len(model.low))
+        multipliers, boost = np.zeros(len(model.low)), np.ones(len(model.low))
         for progress in np.linspace(0, 1.15, stages):
             if self._clock.expired:
                 break
             temperature = hot * (cold / hot) ** progress
-            give = widest * (0.5 / widest) ** (progress**2)
-            state.stiffness[:] = boost * temperature / give**2
-            state.shift[:] = prices / (2 * state.stiffness)
-            slack = self._unit_costs * give**2 * (progress < 1)
+            leeway = widest * (0.5 / widest) ** (progress**2)
+            state.penalty_weights[:] = boost * temperature / leeway**2
+            state.shift[:] = multipliers / (2 * state.penalty_weights)
+            slack = self._unit_costs * leeway**2 * (progress < 1)
             firmness = temperature / np.maximum(slack, temperature)
-            state.relief[:] = model.square_weights * (1 - firmness)
+            state.discount[:] = model.square_weights * (1 - firmness)
             kernel.sweep(model, state, temperature, _LOOSE_MOVES, run.work // stages)
-            prices = 2 * state.stiffness * self._past(state.mean_levels + state.shift)
+            multipliers = (
+                2 * state.penalty_weights * self._violation(state.mean_activities + state.shift)
+            )
             state.pivots[:] += firmness * (state.mean_biases - state.pivots)
-            stuck = np.abs(self._past(state.mean_levels)) > (give if progress < 0.9 else 0.2)
+            stuck = np.abs(self._violation(state.mean_activities)) > (
+                leeway if progress < 0.9 else 0.2
+            )
             boost = np.where(stuck, np.minimum(3 * boost, 1e12), np.maximum(boost / 1.5, 1))
         # With many limits, some are always broken by a fraction of a unit until they are rigid.
         state.shift[:] = 0
         for _ in range(_HARDENINGS):
-            if np.isfinite(state.energy[1]) or self._clock.expired:
+            if np.isfinite(state.energy[BEST]) or self._clock.expired:
                 break
-            state.stiffness[:] *= 8
+            state.penalty_weights[:] *= 8
             kernel.sweep(model, state, 0.0, _LOOSE_MOVES, run.work // stages)
         return state.best
 
-    def _past(self, levels: Floats) -> Floats:
-        return levels - np.clip(levels, self._model.low, self._model.high)
+    def _violation(self, activities: Floats) -> Floats:
+        return activities - np.clip(activities, self._model.low, self._model.high)

@@ -1,4 +1,20 @@
-"""A quartic program with prices on all that ties its clusters together."""
+"""The Lagrangian relaxation of a quartic program: an underestimate that is a sum over clusters.
+
+A sum over clusters is easy to minimise, because each cluster can try its counts by itself. Every
+term that ties clusters together is replaced by such a sum that is nowhere higher on the region.
+
+- The total, ``sizes @ x == 0``, is added with a Lagrange multiplier of either sign, and each linear
+  limit g(x) ≤ 0 with a multiplier that is not negative. At a feasible design these add at most 0.
+- A squared bias obeys b² ≥ 2 t b − t² for every t, because (b − t)² ≥ 0. The bias has products of
+  two clusters, which are replaced by a diagonal lower bound when t > 0 and an upper one when t < 0.
+  So t is written as a difference of two multipliers that are not negative, t₁ − t₂, and
+  t₁² + t₂² ≥ t² is subtracted.
+- A quadratic form over pairs of clusters, less its diagonal lower bound, is convex on the designs
+  with the right total. That remainder is replaced by its tangent plane at an anchor.
+- The variance through links between clusters is replaced by `coupling_underestimate`.
+
+The sum of the clusters' minima is then a lower bound for any multipliers. `dual` chooses them.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +26,11 @@ from formulations.forms.quartic import Quartic
 from formulations.forms.region import Region
 from formulations.moments.expansion import multiply, spread_polynomial
 from formulations.support.typing import Floats, Ints, Sparse
-from satopt.solvers.bounds.separable import coupling_loss, enclose, enclose_cross
+from satopt.solvers.bounds.separable import (
+    coupling_underestimate,
+    cross_term_bounds,
+    diagonal_bounds,
+)
 
 _FEWEST_POINTS = 9
 
@@ -36,10 +56,10 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """For prices z, ``own(x) + z @ (linear @ x + quadratic @ x² + constant) - concavity @ z²``.
+    """The Lagrangian, ``own(x) + z @ (linear @ x + quadratic @ x² + constant) - concavity @ z²``.
 
-    It is a sum over clusters that is nowhere above the objective on the region. The first price,
-    of the total, has either sign; the others are not negative.
+    For any multipliers z it is a sum over clusters that is nowhere above the objective on the
+    region. The first multiplier, of the total, has either sign; the others are not negative.
     """
 
     region: Region
@@ -55,22 +75,24 @@ class Relaxation:
         sizes, mu, m = region.sizes, form.centre, len(region.sizes)
         separable = form.separable.copy()
         if form.coupling:
-            separable += multiply(spread_polynomial(mu), coupling_loss(form.coupling, region))
+            separable += multiply(
+                spread_polynomial(mu), coupling_underestimate(form.coupling, region)
+            )
         if form.pairs.nnz:
             # Less its diagonal underestimate the form is convex, so above any tangent.
             y = np.zeros(m) if anchor is None else anchor - mu
-            under = enclose(form.pairs, sizes)[0]
+            under = diagonal_bounds(form.pairs, sizes)[0]
             slope = form.pairs @ y - under * y
             separable[:, :3] += np.stack([-slope * y / 2, slope, under / 2], axis=1)
-        # Each price has a row: linear, quadratic, constant, concavity.
-        priced = [(sizes * 1.0, np.zeros(m), 0.0, 0.0)]
+        # Each multiplier has a row: linear, quadratic, constant, concavity.
+        terms = [(sizes * 1.0, np.zeros(m), 0.0, 0.0)]
         for weight, bias in form.squares:
-            under, over = enclose_cross(bias, sizes)
+            under, over = cross_term_bounds(bias, sizes)
             # b² ≥ 2 t b − t², with b underestimated for t > 0 and overestimated for t < 0.
             for factor, cross in ((2 * weight, under), (-2 * weight, over)):
                 square = factor * (bias.diagonal + cross / 2)
-                priced.append((factor * bias.linear, square, factor * bias.constant, weight))
-        linear, quadratic, constant, concavity = map(np.array, zip(*priced, strict=True))
+                terms.append((factor * bias.linear, square, factor * bias.constant, weight))
+        linear, quadratic, constant, concavity = map(np.array, zip(*terms, strict=True))
         rows = region.rows
         limits = np.concatenate([rows.high + rows.tolerance, rows.tolerance - rows.low])
         used = np.flatnonzero(np.isfinite(limits))
@@ -107,13 +129,13 @@ class Relaxation:
         pi = counts / region.sizes[owner]
         return Grid(owner, starts, counts, pi - self.own.centre, self.own.own_values(pi, owner))
 
-    def priced(self, grid: Grid, prices: Floats) -> tuple[Floats, float]:
+    def lagrangian(self, grid: Grid, multipliers: Floats) -> tuple[Floats, float]:
         """Return the relaxed objective at each point of the grid, and the part common to all."""
-        slope, bend = (self._transposed @ prices).reshape(2, -1)
-        values = grid.base + grid.x * (slope[grid.owner] + grid.x * bend[grid.owner])
-        return values, float(prices @ (self.constant - self.concavity * prices))
+        slope, quadratic_term = (self._transposed @ multipliers).reshape(2, -1)
+        values = grid.base + grid.x * (slope[grid.owner] + grid.x * quadratic_term[grid.owner])
+        return values, float(multipliers @ (self.constant - self.concavity * multipliers))
 
-    def skipped(self, grid: Grid, prices: Floats) -> Floats:
+    def grid_error(self, grid: Grid, multipliers: Floats) -> Floats:
         """Return how far below each point of the grid the counts next to it may lie."""
         sizes, owner = self.region.sizes[grid.owner], grid.owner
         # Where the owner changes, the difference is no step; nor is a gap between levels.
@@ -122,8 +144,10 @@ class Relaxation:
         if not steps.any():
             return np.zeros(len(owner))
         # A function is at most h² max(f'') / 8 below its chord over a step h.
-        bend = self.own.separable[:, 2] + prices @ self.quadratic
-        most = (np.maximum(2 * bend, 0) + np.abs(self.own.separable[:, 3:]) @ [6, 12])[owner[1:]]
+        quadratic_term = self.own.separable[:, 2] + multipliers @ self.quadratic
+        most = (np.maximum(2 * quadratic_term, 0) + np.abs(self.own.separable[:, 3:]) @ [6, 12])[
+            owner[1:]
+        ]
         pi = grid.counts / sizes
         for top, share in zip(self.own.reciprocal.T, (pi[:-1], 1 - pi[1:]), strict=True):
             most += 2 * top[owner[1:]] / np.maximum(share, 1e-30) ** 3

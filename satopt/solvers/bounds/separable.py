@@ -12,11 +12,16 @@ from formulations.support.typing import Floats, Ints, Sparse
 
 # Beyond this, eigenvalues cost more than the search, and Gershgorin's circles stand in.
 _MOST_DENSE_CLUSTERS = 1000
-_ENCLOSED: WeakKeyDictionary[Bias, tuple[Floats, Floats]] = WeakKeyDictionary()
+_CROSS_TERM_BOUNDS: WeakKeyDictionary[Bias, tuple[Floats, Floats]] = WeakKeyDictionary()
 
 
-def enclose(matrix: Sparse, sizes: Ints) -> tuple[Floats, Floats]:
-    """Return a and b with ``a @ x² <= x @ matrix @ x <= b @ x²`` wherever ``sizes @ x == 0``."""
+def diagonal_bounds(matrix: Sparse, sizes: Ints) -> tuple[Floats, Floats]:
+    """Return a and b with ``a @ x² <= x @ matrix @ x <= b @ x²`` wherever ``sizes @ x == 0``.
+
+    Let W hold the rows' absolute sums on its diagonal. The ratio of ``x @ matrix @ x`` to
+    ``x @ W @ x`` lies between the extreme eigenvalues of W^(−½) matrix W^(−½) on that plane, and by
+    Gershgorin's theorem those lie between −1 and 1.
+    """
     weights = np.asarray(abs(matrix).sum(axis=1))
     linked = weights > 0
     if not linked.any() or len(sizes) > _MOST_DENSE_CLUSTERS:
@@ -28,22 +33,24 @@ def enclose(matrix: Sparse, sizes: Ints) -> tuple[Floats, Floats]:
     return (values[0] - 1e-10) * weights, (values[-1] + 1e-10) * weights
 
 
-def enclose_cross(bias: Bias, sizes: Ints) -> tuple[Floats, Floats]:
-    """Return `enclose` of a bias's cross term, which a search asks for many times."""
-    if bias not in _ENCLOSED:
-        _ENCLOSED[bias] = enclose(bias.cross, sizes)
-    return _ENCLOSED[bias]
+def cross_term_bounds(bias: Bias, sizes: Ints) -> tuple[Floats, Floats]:
+    """Return `diagonal_bounds` of a bias's cross term, which a search asks for many times."""
+    if bias not in _CROSS_TERM_BOUNDS:
+        _CROSS_TERM_BOUNDS[bias] = diagonal_bounds(bias.cross, sizes)
+    return _CROSS_TERM_BOUNDS[bias]
 
 
-def coupling_loss(coupling: Coupling, region: Region) -> Floats:
+def coupling_underestimate(coupling: Coupling, region: Region) -> Floats:
     """Return for each cluster a polynomial in its own x that is never above its coupling.
 
     A cluster's variance is v |a + r|², where a is its own and r comes from other clusters. For
-    any θ, |a + r|² ≥ (2θ − θ²) |a|² − θ c, where c bounds 2 |a · r|.
+    any θ from 0 to 1, expanding |(1 − θ) a + r|² ≥ 0 gives |a + r|² ≥ (2θ − θ²) |a|² + 2θ a · r.
+    The last term is at least −θ c, where c bounds 2 |a · r| on the region. θ is chosen to make the
+    result highest at the even split.
     """
     mu = region.setting.share
-    reach = np.maximum(region.upper / region.sizes - mu, mu - region.lower / region.sizes)
-    worst = abs(coupling.first) @ reach + reach * (abs(coupling.second) @ reach)
+    radius = np.maximum(region.upper / region.sizes - mu, mu - region.lower / region.sizes)
+    worst = abs(coupling.first) @ radius + radius * (abs(coupling.second) @ radius)
     own = coupling.own[:, 0]
     theta = np.clip(1 - worst / np.where(own > 0, 2 * own, np.inf), 0, 1) * (own > 0)
     loss = -((1 - theta) ** 2)[:, None] * coupling.own

@@ -1,4 +1,4 @@
-"""The best randomized design: saturations that are dealt to the clusters in random order."""
+"""The best randomized design: saturations that are permuted at random over the clusters."""
 
 from satopt.solvers.moments.convex import moment_cvxpy
 from satopt.solvers.moments.feasibility import randomized_feasible, randomized_violations

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from formulations.support.errors import SolverError
-from satopt.solvers.moments.value import Polynomial, permuted_form
+from satopt.solvers.moments.value import MomentPolynomial, permuted_form
 from satopt.solvers.program import Program
 
 
@@ -28,9 +28,9 @@ def moment_cvxpy(program: Program) -> Any:
             "RandomizedMoments also depends on μ3, so it is not a program in μ2 and μ4. "
             "Use solve(), or SymmetricMoments."
         )
-    objective, clusters = Polynomial(form, region.total), len(region.sizes)
+    objective, clusters = MomentPolynomial(form, region.total), len(region.sizes)
     share = region.setting.share
-    reach = max(min(share - program.lower[0], program.upper[0] - share), 0) if clusters > 1 else 0
+    radius = max(min(share - program.lower[0], program.upper[0] - share), 0) if clusters > 1 else 0
     # An odd cluster out stays at the mean, so the others must spread further.
     stretch = clusters / (clusters - clusters % 2) if clusters > 1 else 1
     constant, slope, _, fourth = objective.linear.T
@@ -39,10 +39,10 @@ def moment_cvxpy(program: Program) -> Any:
     mu2, square = cp.Variable(name="mu2", nonneg=True), objective.square
     if (square >= -noise).all():
         other = cp.Variable(name="mu4", nonneg=True)
-        limits = [stretch * cp.square(mu2) <= other, other <= reach**2 * mu2]
+        limits = [stretch * cp.square(mu2) <= other, other <= radius**2 * mu2]
     elif ((square := square + stretch * fourth) >= -noise).all():
         other = cp.Variable(name="excess", nonneg=True)
-        limits = [stretch * cp.square(mu2) + other <= reach**2 * mu2]
+        limits = [stretch * cp.square(mu2) + other <= radius**2 * mu2]
     else:
         raise SolverError(
             "The objective is concave in μ2, the variance of the saturations, so cvxpy cannot "

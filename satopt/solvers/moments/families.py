@@ -1,4 +1,4 @@
-"""Clusters of one size: the multisets of whole counts that a design may deal."""
+"""Clusters of one size: the multisets of whole counts that a design may permute."""
 
 from abc import ABC, abstractmethod
 from functools import reduce
@@ -100,7 +100,7 @@ class Family(ABC):
         return np.diff(np.interp(np.arange(self.slots + 1), ends, sums))
 
 
-class Singles(Family):
+class AllMultisets(Family):
     """Every multiset: a slot is a cluster, and an option is its count."""
 
     def __init__(self, region: Region) -> None:
@@ -135,7 +135,7 @@ class Singles(Family):
         return self.tally(np.searchsorted(self.steps, counts))
 
 
-class Pairs(Family):
+class SymmetricMultisets(Family):
     """The symmetric multisets: a slot is two clusters, and an odd one out is fixed.
 
     Each pair adds up to 2 n_t / M. Where that is not whole, to either of the numbers beside it.
@@ -183,17 +183,17 @@ def families(region: Region, symmetric: bool) -> list[Family]:
         return []
     found: list[Family]
     if not symmetric or clusters == 1:
-        found = [Singles(region)]
+        found = [AllMultisets(region)]
     elif clusters % 2:
         middles = np.intersect1d(_beside(region.total, clusters), choices)
-        found = [Pairs(region, middle) for middle in middles[:, None]]
+        found = [SymmetricMultisets(region, middle) for middle in middles[:, None]]
     else:
-        found = [Pairs(region, choices[:0])]
+        found = [SymmetricMultisets(region, choices[:0])]
     return [family for family in found if family.exists()]
 
 
 def are_symmetric(counts: Ints) -> Bools:
-    """Return whether each row of counts is symmetric, in the sense of `Pairs`."""
+    """Return whether each row of counts is symmetric, in the sense of `SymmetricMultisets`."""
     counts, clusters = np.sort(counts, axis=1), counts.shape[1]
     twice = 2 * counts.sum(axis=1, keepdims=True)
     # The middle count is paired with itself, which doubles its distance from the mean.

@@ -7,8 +7,8 @@ from formulations.support.typing import Ints
 from satopt.designs import BalancedDesign, Design, RandomizedDesign
 from satopt.designs.base import BATCH_CELLS, cluster_order
 from satopt.solvers.moments.families import are_symmetric, families
+from satopt.solvers.moments.feasible_saturations import FeasibleSaturations
 from satopt.solvers.moments.limits import NOISE, allows, is_symmetric, shared_limits
-from satopt.solvers.moments.space import Space
 from satopt.solvers.moments.value import nominal, permuted_form
 from satopt.solvers.program import Program
 
@@ -21,7 +21,7 @@ def randomized_feasible(region: Region, symmetric: bool) -> bool:
     """Return whether any randomized design treats the region's total and meets its limits."""
     if region.setting.population.layout.equal_sizes:
         return bool(families(region, symmetric))
-    return Space(region, symmetric).exists()
+    return FeasibleSaturations(region, symmetric).exists()
 
 
 def randomized_violations(program: Program, design: Design) -> list[str]:
@@ -42,7 +42,7 @@ def randomized_violations(program: Program, design: Design) -> list[str]:
         on_total = (counts.sum(axis=1) == region.total).all()
     else:
         miss = abs(base.expected_treated - region.total) / design.layout.n_units
-        on_total = miss <= Space(region, symmetric).miss + NOISE
+        on_total = miss <= FeasibleSaturations(region, symmetric).miss + NOISE
     arm = min(region.total, design.layout.n_units - region.total)
     if not on_total or abs(design.expected_treated - base.expected_treated) > _MOST_DRIFT * arm:
         broken.append(TOTAL)

@@ -6,8 +6,8 @@ from formulations.moments.conditional import evaluation_cost
 from formulations.support.typing import Floats, Ints
 from satopt.designs import Design, RandomizedDesign
 from satopt.solvers.moments.families import Family, families
+from satopt.solvers.moments.feasible_saturations import FeasibleSaturations
 from satopt.solvers.moments.shapes import neighbours, widest
-from satopt.solvers.moments.space import Space
 from satopt.solvers.moments.value import nominal, permuted_form
 from satopt.solvers.program import Program
 
@@ -31,7 +31,7 @@ def randomized_rivals(
     else:
         cost = sum(evaluation_cost(m.population) for m in form.measures)
         many = _COSTLY if cost > _COSTLY_ROW else _SAMPLED
-        groups = _nominal(Space(region, form.symmetric), own, many, rng)
+        groups = _nominal(FeasibleSaturations(region, form.symmetric), own, many, rng)
     return {kind: list(group) for kind, group in zip(_KINDS, groups, strict=True)}
 
 
@@ -70,14 +70,14 @@ def _exchanged(family: Family, tally: Ints, rng: np.random.Generator) -> Ints:
 
 
 def _nominal(
-    space: Space, own: Floats, many: int, rng: np.random.Generator
+    feasible: FeasibleSaturations, own: Floats, many: int, rng: np.random.Generator
 ) -> list[list[RandomizedDesign]]:
-    even, extreme = np.full(space.clusters, space.centre), widest(space)
+    even, extreme = np.full(feasible.clusters, feasible.centre), widest(feasible)
     random = [
         even + rng.random() * (rng.permutation(extreme) - even) * rng.random(len(even)) ** power
         for power in rng.random(many) ** 2
     ]
-    nearby = space.designs(neighbours(space, own, 0.05))
+    nearby = feasible.designs(neighbours(feasible, own, 0.05))
     nearby = [design for design in nearby if not np.allclose(design.saturations, own)]
     near = [nearby[at] for at in rng.permutation(len(nearby))[:many]]
-    return [space.designs([even]), space.designs(random), near]
+    return [feasible.designs([even]), feasible.designs(random), near]

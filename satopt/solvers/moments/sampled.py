@@ -7,9 +7,9 @@ from formulations.support.errors import SolverError
 from formulations.support.typing import Floats
 from satopt.designs import RandomizedDesign
 from satopt.solvers.base import SolverOptions
-from satopt.solvers.moments.racing import Race
+from satopt.solvers.moments.feasible_saturations import FeasibleSaturations
 from satopt.solvers.moments.shapes import first_shapes, neighbours
-from satopt.solvers.moments.space import Space
+from satopt.solvers.moments.successive_halving import SuccessiveHalving
 from satopt.solvers.moments.value import permuted_form, randomized_value
 from satopt.solvers.program import Program
 
@@ -21,32 +21,32 @@ _MOST_EXACT = 500
 
 
 def best_saturations(
-    program: Program, space: Space, options: SolverOptions
+    program: Program, feasible: FeasibleSaturations, options: SolverOptions
 ) -> tuple[RandomizedDesign, bool]:
     """Return the best design found, and whether time ran out.
 
     The samples are not those of `evaluate`, so the winner's reported value is not flattered by
     its having been chosen.
     """
-    race = Race(permuted_form(program), program.total, options.seed, options.clock)
+    halving = SuccessiveHalving(permuted_form(program), program.total, options.seed, options.clock)
 
-    def feasible(shapes: Iterable[Floats]) -> list[RandomizedDesign]:
-        return space.designs(takewhile(lambda _: not options.clock.expired, shapes))
+    def designs_near(shapes: Iterable[Floats]) -> list[RandomizedDesign]:
+        return feasible.designs(takewhile(lambda _: not options.clock.expired, shapes))
 
-    textbook = space.textbook()
-    if not (field := _distinct(textbook + feasible(first_shapes(space)))):
+    textbook = feasible.textbook()
+    if not (candidates := _distinct(textbook + designs_near(first_shapes(feasible)))):
         raise SolverError(
             "No saturations were found on the Levels that keep within the Budget and fill both "
             "arms in every draw. Add a level near the treated share, or raise the limit."
         )
-    if len(field) == 1:
-        return field[0], options.clock.expired
-    leaders = race.best(field, _FINALISTS, _FIRST_EFFORT)
+    if len(candidates) == 1:
+        return candidates[0], options.clock.expired
+    leaders = halving.best(candidates, _FINALISTS, _FIRST_EFFORT)
     refined = leaders[0]
     for step in _STEPS:
-        nearby = feasible(neighbours(space, refined.saturations, step))
-        (refined,) = race.best(_distinct([refined, *nearby]), 1, _STEP_EFFORT)
-    if race.timed_out:
+        nearby = designs_near(neighbours(feasible, refined.saturations, step))
+        (refined,) = halving.best(_distinct([refined, *nearby]), 1, _STEP_EFFORT)
+    if halving.timed_out:
         return refined, True
     # A textbook design that was unlucky in an early round gets a second chance.
     finalists = _distinct([refined, *leaders, *textbook])
@@ -54,7 +54,7 @@ def best_saturations(
         exact = [randomized_value(program, design) for design in finalists]
         if not any(error for _, error in exact):
             return finalists[exact.index(min(exact))], False
-    return race.best(finalists, 1, _FINAL_EFFORT)[0], race.timed_out
+    return halving.best(finalists, 1, _FINAL_EFFORT)[0], halving.timed_out
 
 
 def _distinct(designs: list[RandomizedDesign]) -> list[RandomizedDesign]:

@@ -1,4 +1,16 @@
-"""The solver of the programs that choose a randomized design."""
+"""Find the best randomized design: a list of saturations to permute at random over the clusters.
+
+With clusters of one size, every permutation treats the same total. Given the permutation, the
+squared bias and the variance are polynomials of degree four in the deviations x = π − μ. Averaging
+over permutations leaves a symmetric polynomial, and because the deviations add up to 0 it depends
+on them only through their central moments: it is linear in μ2, μ2², μ3 and μ4. A design is then
+just the number of clusters that take each count. `whole` finds the best by enumeration or by branch
+and bound, and proves a lower bound.
+
+With clusters of several sizes, the total changes with the permutation and the estimator divides by
+it, so there is no such polynomial. `sampled` compares lists with two or three distinct saturations
+on sampled permutations and refines the best. That is a heuristic, and its only bound is 0.
+"""
 
 import numpy as np
 
@@ -6,9 +18,9 @@ from formulations.support.errors import SolverError
 from satopt.designs import RandomizedDesign
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.moments.families import families
+from satopt.solvers.moments.feasible_saturations import FeasibleSaturations
 from satopt.solvers.moments.sampled import best_saturations
-from satopt.solvers.moments.space import Space
-from satopt.solvers.moments.value import Polynomial, permuted_form, randomized_value
+from satopt.solvers.moments.value import MomentPolynomial, permuted_form, randomized_value
 from satopt.solvers.moments.whole import best_counts
 from satopt.solvers.program import Program
 
@@ -16,7 +28,7 @@ _NONE = "No randomized design treats that many units and meets the constraints."
 
 
 class Moments:
-    """Find the saturations that are best to deal to the clusters in random order."""
+    """Find the saturations that are best to permute at random over the clusters."""
 
     name = "moments"
 
@@ -24,12 +36,12 @@ class Moments:
         """Return the design, a lower bound and a note on how the limits were read."""
         if program.region.setting.population.layout.equal_sizes:
             return _whole_counts(program, options)
-        space = Space(program.region, permuted_form(program).symmetric)
-        if not space.exists():
+        feasible = FeasibleSaturations(program.region, permuted_form(program).symmetric)
+        if not feasible.exists():
             raise SolverError(_NONE)
-        design, timed_out = best_saturations(program, space, options)
+        design, timed_out = best_saturations(program, feasible, options)
         return SolverResult(
-            design=design, bound=0.0, timed_out=timed_out, note=_note(space, design)
+            design=design, bound=0.0, timed_out=timed_out, note=_note(feasible, design)
         )
 
 
@@ -56,7 +68,7 @@ def describe(program: Program) -> str:
 
 def _whole_counts(program: Program, options: SolverOptions) -> SolverResult:
     form, region = permuted_form(program), program.region
-    objective, clusters = Polynomial(form, region.total), len(region.sizes)
+    objective, clusters = MomentPolynomial(form, region.total), len(region.sizes)
     found = [best_counts(f, objective, options.clock) for f in families(region, form.symmetric)]
     if not found:
         raise SolverError(_NONE)
@@ -77,12 +89,15 @@ def _whole_counts(program: Program, options: SolverOptions) -> SolverResult:
     return SolverResult(design=design, bound=bound, timed_out=timed_out, note=note)
 
 
-def _note(space: Space, design: RandomizedDesign) -> str:
+def _note(feasible: FeasibleSaturations, design: RandomizedDesign) -> str:
     low = high = design.saturations
     if design.rounding == "clusters":
         low, high = np.floor(low + 1e-9), np.ceil(high - 1e-9)
-    fewest, most = int(low[::-1] @ space.sizes + 1e-6), int(np.ceil(high @ space.sizes - 1e-6))
-    total, expected, notes = space.region.total, design.expected_treated, []
+    fewest, most = (
+        int(low[::-1] @ feasible.sizes + 1e-6),
+        int(np.ceil(high @ feasible.sizes - 1e-6)),
+    )
+    total, expected, notes = feasible.region.total, design.expected_treated, []
     if fewest < most:
         notes.append(
             "The clusters differ in size, so the total is met in expectation: one draw treats "
@@ -92,7 +107,7 @@ def _note(space: Space, design: RandomizedDesign) -> str:
         notes.append(
             f"The expected total is {expected:,.1f}, the nearest to {total:,} that Levels allow."
         )
-    if {"Bounds", "Levels"} & {restriction.name for restriction in space.region.restrictions}:
+    if {"Bounds", "Levels"} & {restriction.name for restriction in feasible.region.restrictions}:
         notes.append(
             "The constraints apply to the saturations before rounding, which moves a cluster's "
             "count by less than one unit."

@@ -26,7 +26,7 @@ def permuted_form(program: Program) -> PermutedForm:
     return program.objective
 
 
-class Polynomial:
+class MomentPolynomial:
     """The objective for clusters of one size: the largest of some polynomials in μ2, μ3 and μ4.
 
     Attributes
@@ -74,7 +74,7 @@ def randomized_value(
     saturations, chances = nominal(design)
     deviations = saturations - chances @ saturations
     treated = min(max(round(design.expected_treated), 1), population.n_units - 1)
-    return float(Polynomial(form, treated)(chances @ deviations[:, None] ** [2, 3, 4])), 0.0
+    return float(MomentPolynomial(form, treated)(chances @ deviations[:, None] ** [2, 3, 4])), 0.0
 
 
 def nominal(design: Design) -> tuple[Floats, Floats]:

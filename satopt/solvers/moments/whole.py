@@ -1,4 +1,14 @@
-"""Clusters of one size: the best whole counts, by listing or by branch and bound."""
+"""Clusters of one size: find the best whole counts, by enumeration or by branch and bound.
+
+A design is a tally of how many slots take each option (see `Family`). If the tallies are few, all
+are compared. Otherwise `Relaxation` bounds a node of the tree by letting the tally be fractional,
+and that fractional optimum, rounded and improved by exchanges, gives a feasible design.
+
+The relaxation is loose for two reasons, and each has its branching rule. Where a chord lies far
+below a concave term in μ2², the range of μ2 is split. Where the tally is fractional, the number of
+slots up to some option is rounded down in one child and up in the other. Neither rule loses a whole
+design, so the least bound over the leaves holds for the family whenever the search stops.
+"""
 
 import heapq
 from dataclasses import replace
@@ -11,19 +21,19 @@ from formulations.support.typing import Floats, Ints
 from satopt.solvers.base import OPTIMAL_GAP, relative_gap
 from satopt.solvers.clock import Clock
 from satopt.solvers.moments.families import Family
-from satopt.solvers.moments.relaxation import Part, Relaxation
-from satopt.solvers.moments.value import Polynomial
+from satopt.solvers.moments.relaxation import Node, Relaxation
+from satopt.solvers.moments.value import MomentPolynomial
 
-# Up to the first number of parts the search tries to close the gap; then only to prove "optimal".
-_EAGER_PARTS = 25
-_MOST_PARTS = 400
+# Up to the first number of nodes the search tries to close the gap; then only to prove "optimal".
+_EAGER_NODES = 25
+_MOST_NODES = 400
 _MANY_SLOTS = 1_000
 _CLOSED = 1e-7
 _POLISHING_STEPS = 30
 _MOST_EXCHANGES = 1_000_000
 
 
-class Found(NamedTuple):
+class FamilyBest(NamedTuple):
     """A design, its value and a bound on its family."""
 
     saturations: Floats
@@ -32,7 +42,7 @@ class Found(NamedTuple):
     timed_out: bool = False
 
 
-def best_counts(family: Family, objective: Polynomial, clock: Clock) -> Found:
+def best_counts(family: Family, objective: MomentPolynomial, clock: Clock) -> FamilyBest:
     """Return the family's best design. If all were listed, the bound is its value."""
     if (picks := family.listed()) is None:
         return branch_and_bound(family, objective, clock)
@@ -42,26 +52,26 @@ def best_counts(family: Family, objective: Polynomial, clock: Clock) -> Found:
     tied = np.flatnonzero(values <= values.min() + 1e-12 * abs(values.min()))
     best = tied[moments[tied, 0].argmin()]
     value = float(values[best])
-    return Found(family.saturations(family.tally(picks[best])), value, value)
+    return FamilyBest(family.saturations(family.tally(picks[best])), value, value)
 
 
-def branch_and_bound(family: Family, objective: Polynomial, clock: Clock) -> Found:
-    """Split the family, lowest bound first, and round each part's fractional optimum."""
+def branch_and_bound(family: Family, objective: MomentPolynomial, clock: Clock) -> FamilyBest:
+    """Split the family, lowest bound first, and round each node's fractional optimum."""
     best, serial = family.even(), count()
     relaxation = Relaxation(family, objective, best)
     # With very many slots, rounding loses next to nothing and takes long.
-    eager = _EAGER_PARTS if family.slots <= _MANY_SLOTS else 1
+    eager = _EAGER_NODES if family.slots <= _MANY_SLOTS else 1
     value, floor = float(objective(best @ family.powers)), np.inf
-    waiting = [(-np.inf, next(serial), relaxation.whole, float(best @ family.powers[:, 0]))]
-    for done in range(_MOST_PARTS):
+    open_nodes = [(-np.inf, next(serial), relaxation.root, float(best @ family.powers[:, 0]))]
+    for done in range(_MOST_NODES):
         enough = _CLOSED if done < eager else OPTIMAL_GAP / 2
-        if not waiting or relative_gap(value, waiting[0][0]) <= enough:
+        if not open_nodes or relative_gap(value, open_nodes[0][0]) <= enough:
             break
         if done and clock.expired:
-            return Found(family.saturations(best), value, min(floor, waiting[0][0]), True)
-        inherited, _, part, mu2 = heapq.heappop(waiting)
-        bound, shares = relaxation.solve(part, value, mu2)
-        bound, halves = max(bound, inherited), []
+            return FamilyBest(family.saturations(best), value, min(floor, open_nodes[0][0]), True)
+        inherited, _, node, mu2 = heapq.heappop(open_nodes)
+        bound, shares = relaxation.solve(node, value, mu2)
+        bound, children = max(bound, inherited), []
         if shares is not None:
             tally = family.near(shares)
             if done < eager or objective(tally @ family.powers) < value:
@@ -69,18 +79,20 @@ def branch_and_bound(family: Family, objective: Polynomial, clock: Clock) -> Fou
             if (rounded := float(objective(tally @ family.powers))) < value:
                 best, value = tally, rounded
             mu2 = float(family.slots * shares @ family.powers[:, 0])
-            halves = _halves(relaxation, part, shares, bound, value)
-        if not halves:
+            children = _children(relaxation, node, shares, bound, value)
+        if not children:
             floor = min(floor, bound)
-        for half in halves:
-            heapq.heappush(waiting, (bound, next(serial), half, mu2))
-    return Found(family.saturations(best), value, min(floor, value, *(w[0] for w in waiting[:1])))
+        for child in children:
+            heapq.heappush(open_nodes, (bound, next(serial), child, mu2))
+    return FamilyBest(
+        family.saturations(best), value, min(floor, value, *(w[0] for w in open_nodes[:1]))
+    )
 
 
-def _halves(
-    relaxation: Relaxation, part: Part, shares: Floats, bound: float, best: float
-) -> list[Part]:
-    """Split a part so as to cut off its fractional optimum; not at all if there is no need."""
+def _children(
+    relaxation: Relaxation, node: Node, shares: Floats, bound: float, best: float
+) -> list[Node]:
+    """Split a node so as to cut off its fractional optimum; not at all if there is no need."""
     if relative_gap(best, bound) <= _CLOSED:
         return []
     family, used = relaxation.family, np.flatnonzero(shares)
@@ -90,20 +102,20 @@ def _halves(
     fractional = (fractions > 1e-6).any()
     # What the chord under a concave μ2² loses here.
     lost = relaxation.objective(moments) - bound
-    if part.high - part.low > family.spacing / 2 and (lost > (best - bound) / 3 or not fractional):
-        cut = float(relaxation.below(0.8 * moments[0] + 0.1 * (part.low + part.high)))
-        halves = replace(part, high=cut), replace(part, low=cut + family.spacing)
-        return [half for half in halves if half.high - half.low > -family.spacing / 2]
+    if node.high - node.low > family.spacing / 2 and (lost > (best - bound) / 3 or not fractional):
+        cut = float(relaxation.below(0.8 * moments[0] + 0.1 * (node.low + node.high)))
+        children = replace(node, high=cut), replace(node, low=cut + family.spacing)
+        return [child for child in children if child.high - child.low > -family.spacing / 2]
     if not fractional:
         return []
     # Limiting one option's tally would only move its share next door, so limit a running sum.
     at = np.argmax(np.where(fractions > 1e-6, fractions * np.diff(used), 0))
     option, slots = int(used[at] + used[at + 1] - 1) // 2, int(filled[at])
     splits = (option, 1, slots), (option, -1, slots + 1)
-    return [replace(part, splits=(*part.splits, split)) for split in splits]
+    return [replace(node, splits=(*node.splits, split)) for split in splits]
 
 
-def _polished(family: Family, objective: Polynomial, tally: Ints, clock: Clock) -> Ints:
+def _polished(family: Family, objective: MomentPolynomial, tally: Ints, clock: Clock) -> Ints:
     """Make the best exchange between two slots until none helps."""
     powers = family.powers
     for _ in range(_POLISHING_STEPS):

@@ -3,7 +3,7 @@ import pytest
 
 import satopt as so
 from satopt.solvers.annealing import kernel
-from satopt.solvers.annealing.layout import Model, State
+from satopt.solvers.annealing.layout import CURRENT, TOTAL, Model, State
 from tests.oracle import GRAPHS
 from tests.problems import medium_population
 
@@ -24,6 +24,6 @@ def test_running_sums_track_the_objective(graph):
     kernel.sweep(model, state, 0.05, 0.3, 2_000_000)
     assert (state.counts != start).any()
     assert state.counts[0] in program.region.allowed[0]
-    assert state.levels[0] == state.counts.sum()
+    assert state.activities[TOTAL] == state.counts.sum()
     change = form.value(state.counts / program.sizes) - form.value(start / program.sizes)
-    assert state.energy[0] == pytest.approx(change, abs=1e-10)
+    assert state.energy[CURRENT] == pytest.approx(change, abs=1e-10)

@@ -22,13 +22,13 @@ def random_program(seed, sizes):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_relaxation_is_below_the_objective_at_any_prices(seed):
+def test_the_relaxation_is_below_the_objective_at_any_multipliers(seed):
     program, every = random_program(seed, [3, 5, 6, 7, 4])
     rng, values = np.random.default_rng(seed), program.form.values(every / program.sizes)
     relaxation = Relaxation.of(program.form, program.region, rng.choice(every) / program.sizes)
     grid = relaxation.grid(10**6)
     for size in (0, 0.03, 1):
-        points, common = relaxation.priced(grid, size * rng.random(len(relaxation.constant)))
+        points, common = relaxation.lagrangian(grid, size * rng.random(len(relaxation.constant)))
         below = points[grid.starts + every - program.region.lower].sum(axis=1) + common
         assert (below <= values + 1e-10).all()
 
@@ -38,7 +38,7 @@ def test_a_coarse_grid_still_gives_a_valid_bound(seed, monkeypatch):
     program, every = random_program(seed, [30, 45, 38])
     optimum = program.form.values(every / program.sizes).min()
     fine = dual.dual_bound(program.form, program.region, optimum, Clock()).bound
-    monkeypatch.setattr(dual, "_PRICING_CELLS", 0)
+    monkeypatch.setattr(dual, "_ASCENT_CELLS", 0)
     monkeypatch.setattr(dual, "_PROVING_CELLS", 0)
     coarse = dual.dual_bound(program.form, program.region, optimum, Clock()).bound
     assert max(fine, coarse) <= optimum

@@ -12,7 +12,7 @@ from satopt.solvers.moments import (
     randomized_violations,
 )
 from satopt.solvers.moments.families import families
-from satopt.solvers.moments.value import Polynomial
+from satopt.solvers.moments.value import MomentPolynomial
 from satopt.solvers.moments.whole import branch_and_bound
 from tests.oracle import random_case
 from tests.solvers.moments.cases import multisets, permuted, program, solve, symmetric, varied
@@ -122,7 +122,7 @@ def test_branch_and_bound_matches_the_listing_at_any_curvature(seed, monkeypatch
     total = int(rng.integers(1, clusters * size))
     levels = so.Levels(np.append(rng.random(6), [0, 1, total / clusters / size]))
     compiled = program(population, objective, total, *[levels][: seed % 7 < 2])
-    polynomial = Polynomial(compiled.objective, total)
+    polynomial = MomentPolynomial(compiled.objective, total)
     for family in families(compiled.region, compiled.objective.symmetric):
         best = polynomial(family.powers[family.listed()].sum(axis=1)).min()
         found = branch_and_bound(family, polynomial, Clock())

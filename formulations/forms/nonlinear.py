@@ -17,7 +17,7 @@ _PROBES = 3
 FAR = 1e30
 
 
-class Curve(ABC):
+class NonlinearLimit(ABC):
     """Limits that are known through a user's function.
 
     Attributes

@@ -1,4 +1,4 @@
-"""Clusters of several sizes: the nominal saturations that a design may deal."""
+"""Clusters of several sizes: the nominal saturations that a design may permute."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -16,7 +16,7 @@ from satopt.solvers.moments.limits import NOISE, allows, is_symmetric, shared_li
 MOST_MISS = 0.05
 
 
-class Space:
+class FeasibleSaturations:
     """Sorted saturations that meet the limits, and whose mean is the treated share.
 
     Attributes
@@ -45,8 +45,8 @@ class Space:
         )
         self.centre = min(max(self.share, self.lower), self.upper)
         if symmetric and self._in_range:
-            reach = min(self.centre - self.lower, self.upper - self.centre)
-            self.lower, self.upper = self.centre - reach, self.centre + reach
+            radius = min(self.centre - self.lower, self.upper - self.centre)
+            self.lower, self.upper = self.centre - radius, self.centre + radius
             if self.levels is not None:
                 self.levels = on_levels.mirrored(self.levels, self.clusters, self.share)
                 self.lower, self.upper = self.levels[[0, -1]]
@@ -136,7 +136,7 @@ class Space:
         return np.clip(target + shift, self.lower, self.upper)
 
     def _within_budget(self, saturations: Floats) -> Floats:
-        """Draw the saturations towards their mean until no deal can break the budget."""
+        """Draw the saturations towards their mean until no permutation can break the budget."""
         extra = (saturations - self.centre) @ self.sizes
         room = max(self.limits.most_treated - self.centre * self.sizes.sum(), 0)
         if extra <= room:
@@ -147,7 +147,7 @@ class Space:
         return bool(saturations @ self.sizes <= self.limits.most_treated * (1 + 1e-14))
 
     def _safe(self, saturations: Floats) -> bool:
-        """Return whether every deal keeps within the budget and fills both arms."""
+        """Return whether every permutation keeps within the budget and fills both arms."""
         # Drawing again after an empty arm would change the expected total.
         least = min(saturations[::-1] @ self.sizes, (1 - saturations) @ self.sizes)
         return bool(least >= 1 - 1e-13) and self._affordable(saturations)

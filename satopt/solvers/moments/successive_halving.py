@@ -1,4 +1,12 @@
-"""Clusters of several sizes: compare designs on sampled first stages, and drop the worse half."""
+"""Clusters of several sizes: choose among designs by successive halving on sampled first stages.
+
+Each round shares a fixed budget of draws among the designs left, and drops the worse half (more,
+if the budget is tight). Poor designs go after a few draws, and close rivals get the most.
+
+Two devices reduce the noise. All designs in a round use common random numbers, so much of their
+error cancels in a comparison. The linear part of the bias and its square serve as control variates:
+their means over permutations are known exactly, so their sampling error can be subtracted.
+"""
 
 import math
 
@@ -17,21 +25,21 @@ from satopt.solvers.clock import Clock
 
 _FEWEST_ROWS = 4
 _ROWS_TO_FIT = 50
-_DEALING_COST = 80  # for each cluster
+_PERMUTING_COST = 80  # for each cluster
 # In the units of evaluation_cost: the most work in a round of full effort, and between two looks
 # at the clock.
 _ROUND_WORK, _BATCH_WORK = 250_000_000, 100_000_000
 
 
-class Race:
-    """Estimates the objective of many designs from the same random numbers."""
+class SuccessiveHalving:
+    """Picks the best of many designs, each estimated from the same random numbers."""
 
     def __init__(self, form: PermutedForm, treated: int, seed: int, clock: Clock) -> None:
         self._measures, self._clock = form.measures, clock
         self._rng = np.random.default_rng(seed)
-        self._slopes = [_slopes(Setting(m.population, treated)) for m in form.measures]
-        dealing = _DEALING_COST * len(self._slopes[0])
-        self._cost = dealing + sum(evaluation_cost(m.population) for m in form.measures)
+        self._gradients = [_bias_gradient(Setting(m.population, treated)) for m in form.measures]
+        permuting = _PERMUTING_COST * len(self._gradients[0])
+        self._cost = permuting + sum(evaluation_cost(m.population) for m in form.measures)
         self.timed_out = False
 
     def best(
@@ -66,41 +74,43 @@ class Race:
             parts.append(
                 [
                     _draws(*pair, design, stages)
-                    for pair in zip(self._measures, self._slopes, strict=True)
+                    for pair in zip(self._measures, self._gradients, strict=True)
                 ]
             )
         draws = np.concatenate(parts, axis=2)
         return max(_estimate(m, *rows) for m, rows in zip(self._measures, draws, strict=True))
 
 
-def _slopes(setting: Setting) -> Floats:
+def _bias_gradient(setting: Setting) -> Floats:
     """Return the gradient of the conditional bias at an even split, with the total left free."""
     slopes, sizes = bias_form(setting).linear, setting.sizes
     return slopes - sizes * slopes.sum() / sizes.sum()
 
 
 def _draws(measure: Measure, slopes: Floats, design: RandomizedDesign, stages: Stages) -> Floats:
-    """Return each first stage's bias and variance, and two controls whose mean is zero.
+    """Return each first stage's bias and variance, and two control variates whose mean is zero.
 
-    Most of the noise is the bias's linear part, whose first two moments over deals are known.
+    Most of the noise is the bias's linear part, whose mean and variance are known exactly.
     """
     order = cluster_order(measure.population, design)
     bias, variance = conditional_moments(measure.population, stages.counts[:, order])
-    dealt = stages.saturations[:, order]
-    dealt = dealt - dealt.mean(axis=1, keepdims=True)
-    tilt = dealt @ slopes
-    return np.stack([bias, variance, tilt, tilt**2 - dealt.var(axis=1, ddof=1) * (slopes @ slopes)])
+    permuted = stages.saturations[:, order]
+    permuted = permuted - permuted.mean(axis=1, keepdims=True)
+    linear = permuted @ slopes
+    return np.stack(
+        [bias, variance, linear, linear**2 - permuted.var(axis=1, ddof=1) * (slopes @ slopes)]
+    )
 
 
 def _estimate(
-    measure: Measure, bias: Floats, variance: Floats, tilt: Floats, square: Floats
+    measure: Measure, bias: Floats, variance: Floats, linear: Floats, square: Floats
 ) -> float:
     # With too few rows to fit the controls' weights, take those of a bias that is linear.
-    level = bias - tilt
-    values = np.column_stack([level, bias**2 + variance - square - 2 * level.mean() * tilt])
+    level = bias - linear
+    values = np.column_stack([level, bias**2 + variance - square - 2 * level.mean() * linear])
     means = values.mean(axis=0)
     if len(bias) >= _ROWS_TO_FIT:
-        controls, size = np.column_stack([tilt, square]), np.sqrt(abs(means[1])) or 1.0
+        controls, size = np.column_stack([linear, square]), np.sqrt(abs(means[1])) or 1.0
         controls /= size, size**2
         # A control that hardly varies holds only float error.
         controls = controls[:, controls.std(axis=0) > 1e-9]

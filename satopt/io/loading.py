@@ -34,7 +34,7 @@ _UNSUPPORTED = {
 
 
 @dataclass(frozen=True)
-class Source:
+class LoadedFile:
     """A file's name for messages, its bytes after gunzip, and its format."""
 
     name: str
@@ -42,7 +42,7 @@ class Source:
     form: str
 
 
-def load(path: File) -> Source:
+def load(path: File) -> LoadedFile:
     """Read a file once. Parsers get its bytes, so none of them can follow a URL."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(
@@ -59,7 +59,7 @@ def load(path: File) -> Source:
             limits.require(packed.seek(limits.MOST["bytes"] + 1), "bytes", f"{name}, unpacked,")
             packed.seek(0)
             data = packed.read()
-    return Source(name, data, _form(data, name))
+    return LoadedFile(name, data, _form(data, name))
 
 
 def _read(path: Path, name: str) -> bytes:

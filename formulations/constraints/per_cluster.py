@@ -50,7 +50,7 @@ class Bounds(Constraint):
             "Bounds",
             lower=np.ceil(np.round(lower * setting.sizes, _DECIMALS)).astype(np.int64),
             upper=np.floor(np.round(upper * setting.sizes, _DECIMALS)).astype(np.int64),
-            shared=SharedLimits(lower[0], upper[0]) if shared else None,
+            shared=SharedLimits(lower[0], upper[0], before_rounding=True) if shared else None,
         )
 
 
@@ -129,7 +129,8 @@ class Levels(Constraint):
             return _on_levels("Levels", _by_position(self.levels, "Levels", setting), setting)
         levels = np.unique(checks.each(self.levels, "A level"))
         everywhere = dict.fromkeys(range(len(setting.sizes)), levels)
-        return _on_levels("Levels", everywhere, setting, SharedLimits(levels=tuple(levels)))
+        shared = SharedLimits(levels=tuple(levels), before_rounding=True)
+        return _on_levels("Levels", everywhere, setting, shared)
 
 
 def _by_position(levels: Mapping[Any, Any], name: str, setting: Setting) -> dict[int, Floats]:

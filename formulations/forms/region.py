@@ -69,12 +69,15 @@ class SharedLimits:
         The only saturations allowed.
     most_treated : float
         The most units that may be treated in all.
+    before_rounding : bool
+        Whether rounding to whole units can take a cluster's saturation outside the limits.
     """
 
     lower: float = 0.0
     upper: float = 1.0
     levels: tuple[float, ...] | None = None
     most_treated: float = np.inf
+    before_rounding: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +93,7 @@ class Restriction:
     allowed : mapping
         For some clusters, by position, the only counts allowed, sorted.
     rows : Rows, optional
-    curve : NonlinearLimit, optional
+    curve : NonlinearLimit or tuple of NonlinearLimit, optional
     shared : SharedLimits, optional
         The same limits for a randomized design; None if they tell clusters apart.
     uses_total : bool
@@ -104,10 +107,17 @@ class Restriction:
     upper: Ints | None = None
     allowed: Mapping[int, Ints] = field(default_factory=dict)
     rows: Rows | None = None
-    curve: NonlinearLimit | None = None
+    curve: NonlinearLimit | tuple[NonlinearLimit, ...] | None = None
     shared: SharedLimits | None = None
     uses_total: bool = False
     notes: tuple[str, ...] = ()
+
+    @property
+    def curves(self) -> tuple[NonlinearLimit, ...]:
+        """The nonlinear limits, however many there are."""
+        if self.curve is None:
+            return ()
+        return self.curve if isinstance(self.curve, tuple) else (self.curve,)
 
 
 class Region:
@@ -140,7 +150,7 @@ class Region:
             if len(counts) <= self.upper[j] - self.lower[j]:
                 self.allowed[j] = counts
         self.rows = Rows.stack([r.rows for r in restrictions if r.rows], len(self.sizes))
-        self.curves = tuple(r.curve for r in restrictions if r.curve is not None)
+        self.curves = tuple(curve for r in restrictions for curve in r.curves)
 
     @property
     def free(self) -> Bools:

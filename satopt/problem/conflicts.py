@@ -10,7 +10,7 @@ import numpy as np
 from formulations.forms.permuted import PermutedForm
 from formulations.forms.region import Region, Restriction
 from formulations.support import checks
-from formulations.support.errors import InfeasibleError
+from formulations.support.errors import InfeasibleError, InputError
 from formulations.support.typing import Ints
 from satopt.solvers import Program, milp, moments, totals
 from satopt.solvers.clock import Clock
@@ -129,18 +129,26 @@ def _nearest_total(
     """Return the closest total on one side at which all the constraints can hold."""
     total, units = region.total, region.setting.population.n_units
     steady = Region(region.setting, tuple(r for r in region.restrictions if not r.uses_total))
+
+    def works(other_total: int) -> bool | None:
+        try:
+            other = region_at(other_total)
+        except InputError:
+            return False  # A user's constraint need not be defined at every total.
+        if randomized and any(r.shared is None for r in other.restrictions):
+            return False
+        return feasible(other)
+
     for _ in range(_TRIES_RANDOMIZED if randomized else _SINGLE_STEPS):
         low, high = (1, total - 1) if side < 0 else (total + 1, units - 1)
         if low > high or clock.expired:
             return None
         found = total + side if randomized else _candidate(steady, low, high, side, clock)
-        if found is None or (works := feasible(region_at(total := found))) is None:
+        if found is None or (verdict := works(total := found)) is None:
             return None
-        if works:
+        if verdict:
             return total
-    return (
-        None if randomized else _gallop(total, side, units, lambda n: feasible(region_at(n)), clock)
-    )
+    return None if randomized else _gallop(total, side, units, works, clock)
 
 
 def _gallop(

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from formulations.constraints.base import Constraint
+from formulations.constraints.base import Constraint, restriction_of
 from formulations.forms.region import Region
 from formulations.objectives.base import Formulation, term_name
 from formulations.population import Population, checked
@@ -88,14 +88,14 @@ class Problem(Tabular):
 
     def _region(self, treated: int) -> Region:
         setting = Setting(self.population, treated)
-        given = [constraint.restrict(setting) for constraint in self.constraints]
+        given = [restriction_of(constraint, setting) for constraint in self.constraints]
         times = Counter(restriction.name for restriction in given)
         named = [
             replace(r, name=f"{r.name} (constraints[{at}])") if times[r.name] > 1 else r
             for at, r in enumerate(given)
         ]
         for constraint in self.objective.requires(self.population):
-            needed = constraint.restrict(setting)
+            needed = restriction_of(constraint, setting)
             named.append(replace(needed, name=f"{needed.name} (for {self.objective.name})"))
         return Region(setting, tuple(named))
 

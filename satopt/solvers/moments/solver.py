@@ -107,7 +107,7 @@ def _note(feasible: FeasibleSaturations, design: RandomizedDesign) -> str:
         notes.append(
             f"The expected total is {expected:,.1f}, the nearest to {total:,} that Levels allow."
         )
-    if {"Bounds", "Levels"} & {restriction.name for restriction in feasible.region.restrictions}:
+    if feasible.limits.before_rounding:
         notes.append(
             "The constraints apply to the saturations before rounding, which moves a cluster's "
             "count by less than one unit."

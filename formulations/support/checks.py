@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from formulations.support.errors import InputError
+from formulations.support.options import argument
 from formulations.support.typing import Floats, Sparse
 
 _T = TypeVar("_T")
@@ -115,8 +116,8 @@ def treated_count(treated: Any, units: int) -> int:
         count = math.ceil(round(share * units, 6) - 0.5)
     if not 0 < count < units:
         raise InputError(
-            f"treated={plain(treated)!r} treats {count:,} of {units:,} units, but an experiment "
-            f"needs both arms. Treat from 1 to {units - 1:,} units."
+            f"{argument('treated', plain(treated))} treats {count:,} of {units:,} units, but an "
+            f"experiment needs both arms. Treat from 1 to {units - 1:,} units."
         )
     return count
 

@@ -21,9 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except Exception as error:
         from formulations.support.display import printable
         from formulations.support.errors import SatoptError
-        from satopt.cli.output import in_flags
 
         if not isinstance(error, SatoptError):
             raise
-        print(f"Error: {printable(in_flags(str(error)))}", file=sys.stderr)
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

@@ -2,9 +2,10 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import satopt
 from satopt.cli.options import (
@@ -23,7 +24,24 @@ from satopt.cli.options import (
     grouped,
 )
 
-app = typer.Typer(
+
+class _Command(TyperCommand):
+    """A command inside which the library's messages name flags, not Python keywords."""
+
+    def invoke(self, ctx: Any) -> Any:
+        # Imported here so that --help loads nothing numerical.
+        from formulations.support.options import command_line
+
+        with command_line():
+            return super().invoke(ctx)
+
+
+class _App(typer.Typer):
+    def command(self, *arguments: Any, **options: Any) -> Any:
+        return super().command(*arguments, cls=_Command, **options)
+
+
+app = _App(
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,

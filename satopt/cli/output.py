@@ -16,14 +16,6 @@ from formulations.support import checks
 from formulations.support.display import printable
 from formulations.support.errors import InputError
 
-_FLAGS = {
-    "treated=": "--treated ",
-    "solver='auto'": "--solver auto",
-    "raise time_limit": "raise --time-limit",
-    "give it by label, as a mapping that leaves such clusters out": "add --exempt-small-clusters",
-    "Choose a deterministic design": "Choose --kind deterministic",
-}
-
 
 class Steps:
     """A progress bar over named steps. It shows only in a terminal, and leaves no trace."""
@@ -65,13 +57,6 @@ def print_blocks(*blocks: object) -> None:
         if text
     ]
     print("\n\n".join(texts))
-
-
-def in_flags(message: str) -> str:
-    """Reword a message from the library for someone at the command line."""
-    for python, command in _FLAGS.items():
-        message = message.replace(python, command)
-    return message
 
 
 def note_lines(notes: Iterable[str]) -> str:

@@ -7,12 +7,13 @@ import pandas as pd
 
 from formulations.population.layout import as_index, as_text
 from formulations.support import checks
+from formulations.support.options import option
 from satopt.io import ids
 from satopt.io.cells import trim
 from satopt.io.escaping import unescaped
 from satopt.io.formats import read_table
 from satopt.io.loading import File
-from satopt.io.messages import option, quote
+from satopt.io.messages import quote
 from satopt.io.table import Table
 
 COLUMNS = ("unit", "cluster", "saturation", "probability", "treated")

@@ -6,10 +6,11 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from formulations.support.options import option
 from formulations.support.typing import Floats, Ints
 from satopt.io import numbers
 from satopt.io.header import Reading
-from satopt.io.messages import option, quote
+from satopt.io.messages import quote
 
 _BLANKS = " \t\r\n\v\f\u00a0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
 

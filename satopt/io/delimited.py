@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from formulations.support.errors import InputError
+from formulations.support.options import option
 from satopt.io import limits
-from satopt.io.messages import option
 from satopt.io.repeated import categorical_cells
 
 # "#12" may be an id, so a comment has a space or a second mark, or else no separator at all.

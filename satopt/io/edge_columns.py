@@ -5,9 +5,9 @@ import pandas as pd
 
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.options import option
 from formulations.support.typing import Floats, Ints
 from satopt.io.header import fold
-from satopt.io.messages import option
 from satopt.io.repeated import first_rows
 from satopt.io.table import Table
 

@@ -10,13 +10,14 @@ from formulations.population.layout import as_index, as_text, require_distinct
 from formulations.support import checks
 from formulations.support.display import Tabular
 from formulations.support.errors import InputError
+from formulations.support.options import option
 from formulations.support.typing import Floats, Ints, override
 from satopt.io import graphs, ids, limits
 from satopt.io.edge_columns import END_NAMES, end_columns, read_weights, require_one_weight
 from satopt.io.formats import table_of
 from satopt.io.header import Reading
 from satopt.io.loading import File, LoadedFile, load
-from satopt.io.messages import counted, option, quote
+from satopt.io.messages import counted, quote
 from satopt.io.table import Table
 
 

@@ -5,7 +5,8 @@ import re
 from itertools import islice
 
 from formulations.support.errors import InputError
-from satopt.io.messages import option, quote
+from formulations.support.options import option
+from satopt.io.messages import quote
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from formulations.support.errors import InputError
+from formulations.support.options import option
 from satopt.io import limits
 from satopt.io.header import Reading
 from satopt.io.loading import File, LoadedFile, load
-from satopt.io.messages import extra, option, parsing
+from satopt.io.messages import extra, parsing
 from satopt.io.table import Table
 from satopt.io.text import read_text
 from satopt.io.workbook import read_workbook

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from formulations.support import checks
+from formulations.support.options import option
 from formulations.support.typing import Ints
 from satopt.io.escaping import unescaped
-from satopt.io.messages import counted, option, quote
+from satopt.io.messages import counted, quote
 from satopt.io.table import Table
 
 _DIFFERENCE = "only in case, spacing, leading zeros or the way a number or accent is written"

@@ -9,16 +9,6 @@ from formulations.support import checks
 from formulations.support.errors import InputError
 
 
-def option(name: str, value: Any = ...) -> str:
-    """Spell an option both as a Python keyword and as the command's flag."""
-    flag = name.replace("_", "-")
-    if isinstance(value, bool):
-        return f"{name}={value} / --{'' if value else 'no-'}{flag}"
-    if value is ...:
-        return f"{name}= / --{flag}"
-    return f"{name}={value!r} / --{flag} {value if value.isalnum() else repr(value)}"
-
-
 def quote(cell: Any) -> str:
     """Quote a cell, shortened and with its control characters escaped."""
     text = str(cell)

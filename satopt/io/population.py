@@ -5,13 +5,13 @@ import pandas as pd
 from formulations.population import Population
 from formulations.population.uncertainty import Uncertainty
 from formulations.support.errors import InputError
+from formulations.support.options import option
 from satopt.io import units as columns
 from satopt.io.edges import edge_table, edges_of
 from satopt.io.formats import read_table
 from satopt.io.header import Reading
 from satopt.io.ids import check_policy
 from satopt.io.loading import File, load
-from satopt.io.messages import option
 from satopt.io.table import Table
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.options import option
 from formulations.support.typing import Floats, Ints
 from satopt.io import cells as convert
 from satopt.io.header import SAMPLE, Reading, filled, fold, header_rows, shape
-from satopt.io.messages import counted, option, quote
+from satopt.io.messages import counted, quote
 from satopt.io.repeated import first_rows
 
 _SPREADSHEET_DAMAGE = r"#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!)|\d(?:[.,]\d+)?E\+\d\d"

@@ -5,11 +5,12 @@ import re
 from itertools import islice
 
 from formulations.support.errors import InputError
+from formulations.support.options import option
 from satopt.io import delimited, limits
 from satopt.io.encoding import to_utf8
 from satopt.io.header import SAMPLE, Reading, locate, usual
 from satopt.io.loading import LoadedFile
-from satopt.io.messages import numbered, option
+from satopt.io.messages import numbered
 from satopt.io.table import Table
 
 # In order of preference: a comma may be a decimal mark, and a space may be part of a name.

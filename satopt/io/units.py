@@ -9,10 +9,11 @@ import pandas as pd
 
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.options import option
 from formulations.support.typing import Floats
 from satopt.io import ids, limits
 from satopt.io.header import fold
-from satopt.io.messages import counted, option, quote
+from satopt.io.messages import counted, quote
 from satopt.io.table import Table
 
 

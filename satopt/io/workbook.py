@@ -11,10 +11,11 @@ import pandas as pd
 
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.options import option
 from satopt.io import limits
 from satopt.io.header import SAMPLE, Reading, fold, locate
 from satopt.io.loading import LoadedFile
-from satopt.io.messages import extra, option, parsing
+from satopt.io.messages import extra, parsing
 from satopt.io.table import Table
 
 

@@ -11,6 +11,7 @@ from formulations.forms.permuted import PermutedForm
 from formulations.forms.region import Region, Restriction
 from formulations.support import checks
 from formulations.support.errors import InfeasibleError, InputError
+from formulations.support.options import argument, worded
 from formulations.support.typing import Ints
 from satopt.solvers import Program, milp, moments, totals
 from satopt.solvers.clock import Clock
@@ -31,7 +32,7 @@ def first_design(
     """Return feasible counts near the even split, or raise `InfeasibleError` if there are none.
 
     Returns None for a feasible randomized program, and where feasibility is not settled.
-    ``region_at`` gives the region at another total, and ``asked`` is the user's ``treated=...``.
+    ``region_at`` gives the region at another total, and ``asked`` is the total as it was given.
     """
     region, objective = program.region, program.objective
     patience = Clock(min(clock.deadline, Clock.after(_MOST_SECONDS).deadline))
@@ -70,10 +71,14 @@ def _diagnose(
     one = len(names) == 1 and not who.endswith("s")
     if not randomized and len(empty := np.flatnonzero(culprits.lower > culprits.upper)):
         labels, size = region.setting.population.labels[empty], int(region.sizes[empty[0]])
+        exempt = worded(
+            python="give it by label, as a mapping that leaves such clusters out",
+            command="add --exempt-small-clusters",
+        )
         return InfeasibleError(
             f"{who} leave{'s' * one} no whole count for cluster {checks.listing(labels)} "
             f"({'the first' if len(empty) > 1 else 'it'} has {size:,} unit{'s' * (size != 1)}). "
-            "Loosen the limit, or give it by label, as a mapping that leaves such clusters out.",
+            f"Loosen the limit, or {exempt}.",
             names,
         )
     nearest = tuple(
@@ -82,7 +87,7 @@ def _diagnose(
         if (found := _nearest_total(region, region_at, feasible, side, randomized, clock))
     )
     units = region.setting.population.n_units
-    options = " or ".join(f"treated={n} ({n / units:.1%})" for n in nearest)
+    options = " or ".join(f"{argument('treated', n)} ({n / units:.1%})" for n in nearest)
     fix = f"Loosen {'it' if len(names) == 1 else 'one of them'}"
     fix = (f"{fix}, or use {options}." if nearest else f"{fix}.") if names else f"Use {options}."
     least, most = int(culprits.lower.sum()), int(culprits.upper.sum())

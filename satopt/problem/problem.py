@@ -17,6 +17,7 @@ from formulations.population.setting import Setting
 from formulations.support import checks
 from formulations.support.display import Tabular, Text, facts
 from formulations.support.errors import InputError, SolverError
+from formulations.support.options import argument, worded
 from formulations.support.typing import Ints, override
 from satopt._parallel import check_jobs
 from satopt.designs import Design, DeterministicDesign
@@ -52,7 +53,7 @@ class Problem(Tabular):
     objective: Formulation
     constraints: tuple[Constraint, ...]
     treated: int
-    _asked: str
+    _asked: float
     _program: Program
 
     def __init__(
@@ -72,15 +73,16 @@ class Problem(Tabular):
                 checks.instance(c, "A constraint", Constraint, example) for c in listed
             ),
             treated=checks.treated_count(treated, population.n_units),
-            _asked=f"treated={checks.plain(treated)!r}",
+            _asked=checks.plain(treated),
         )
         region = self._region(self.treated)
         vars(self)["_program"] = program = Program(objective.form(region.setting), region)
         if program.randomized and (named := [r for r in region.restrictions if r.shared is None]):
+            other = worded(python="a deterministic design", command="--kind deterministic")
             raise InputError(
                 f"{named[0].name} tells one cluster from another, which makes no sense for a "
-                "randomized design: it permutes the saturations over the clusters. Choose a "
-                "deterministic design, or limits that are the same for all clusters."
+                "randomized design: it permutes the saturations over the clusters. Choose "
+                f"{other}, or limits that are the same for all clusters."
             )
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -100,7 +102,7 @@ class Problem(Tabular):
         return Region(setting, tuple(named))
 
     def _start(self, clock: Clock) -> Ints | None:
-        return first_design(self._program, self._region, self._asked, clock)
+        return first_design(self._program, self._region, argument("treated", self._asked), clock)
 
     def compile(self) -> Program:
         """Return what the solvers are given. Raises `InfeasibleError` if no design is feasible."""

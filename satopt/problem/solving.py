@@ -9,6 +9,7 @@ import numpy as np
 
 from formulations.support import checks
 from formulations.support.errors import InputError, SatoptError, SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Floats, Ints
 from satopt.designs import Design, DeterministicDesign
 from satopt.designs.sampling import rough_rows
@@ -118,7 +119,9 @@ def _design(
     name, population = f"The solver {solver.name!r}", program.region.setting.population
     if program.randomized:
         if not isinstance(result.design, Design) or isinstance(result.design, DeterministicDesign):
-            raise SolverError(f"{name} returned no randomized design. Use solver='moments'.")
+            raise SolverError(
+                f"{name} returned no randomized design. Use {argument('solver', 'moments')}."
+            )
         if broken := moments.randomized_violations(program, result.design):
             raise SolverError(f"{name} returned a design that breaks {', '.join(broken)}.")
         return result.design
@@ -129,10 +132,11 @@ def _design(
         counts = _better(program, rounded, counts)
     if counts is None or not program.region.contains(counts):
         late = result.timed_out or options.clock.expired
+        more_time = f"raise {argument('time_limit')}"
         raise SolverError(
             f"{name} {'ran out of time' if late else 'stopped'} without a design that meets every "
             f"constraint{f' ({result.note})' if result.note else ''}. One may still exist: "
-            f"{'raise time_limit' if late else 'try another solver or looser constraints'}."
+            f"{more_time if late else 'try another solver or looser constraints'}."
         )
     return DeterministicDesign(population, counts)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from formulations.forms.quartic import Quartic
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Floats
 from satopt.solvers import modelling
 from satopt.solvers.base import SolverOptions, SolverResult
@@ -28,7 +29,7 @@ class ConvexSolver:
 
     def solve(self, program: Program, options: SolverOptions) -> SolverResult:
         """Return the relaxation's optimum."""
-        fix = "Use solver='auto'."
+        fix = f"Use {argument('solver', 'auto')}."
         if reason := modelling.why_not_convex(program):
             raise SolverError(f"{self.name} needs a convex problem, but {reason}. {fix}")
         scale = program.scale / len(program.sizes)

@@ -7,6 +7,7 @@ import numpy as np
 
 from formulations.forms.region import Region
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Expression
 from satopt.solvers.clock import Clock
 from satopt.solvers.program import Program
@@ -66,5 +67,7 @@ def run(problem: Any, solver: str, clock: Clock) -> str:
             warnings.simplefilter("ignore", UserWarning)
             problem.solve(solver=solver, **_SETTINGS[solver], **limit)
     except cp.SolverError as error:
-        raise SolverError(f"{solver} failed on this problem. Try solver='auto'.") from error
+        raise SolverError(
+            f"{solver} failed on this problem. Try {argument('solver', 'auto')}."
+        ) from error
     return str(problem.status)

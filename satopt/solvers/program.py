@@ -10,6 +10,7 @@ from formulations.forms.curvature import Curvature
 from formulations.forms.permuted import PermutedForm
 from formulations.forms.region import Region
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Floats, Ints
 
 _SCALE_POINTS = 5
@@ -45,7 +46,7 @@ class Program:
         if isinstance(self.objective, PermutedForm):
             raise SolverError(
                 "The objective chooses a randomized design, not a saturation for each cluster. "
-                "Use solver='moments' or 'auto'."
+                f"Use {argument('solver', 'moments')} or 'auto'."
             )
         return self.objective
 

@@ -8,6 +8,7 @@ from formulations.forms.base import Form
 from formulations.forms.composite import MaxForm, SumForm
 from formulations.forms.quartic import Quartic
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Floats, Sparse
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.program import Program
@@ -33,12 +34,13 @@ class Scip:
         region = program.region
         if program.form.calls_user or region.curves:
             raise SolverError(
-                "SCIP cannot see inside a function of the saturations. Use solver='auto'."
+                "SCIP cannot see inside a function of the saturations. "
+                f"Use {argument('solver', 'auto')}."
             )
         if region.n_choices > _MOST_BINARIES or program.form.cost > _MOST_TERMS:
             raise SolverError(
                 f"SCIP is for small problems, and this has {region.n_choices:,} possible counts "
-                f"and about {program.form.cost:,} terms. Use solver='auto'."
+                f"and about {program.form.cost:,} terms. Use {argument('solver', 'auto')}."
             )
         known = region.middle if options.start is None else options.start / program.sizes
         # SCIP's tolerances are absolute, so the objective should be well above 1.
@@ -74,7 +76,8 @@ class _Model:
             import pyscipopt
         except ImportError:
             raise SolverError(
-                "SCIP is not installed. Run pip install pyscipopt, or use solver='auto'."
+                "SCIP is not installed. Run pip install pyscipopt, or use "
+                f"{argument('solver', 'auto')}."
             ) from None
         self._sum, self.model, region = pyscipopt.quicksum, pyscipopt.Model(), program.region
         self.model.hideOutput()
@@ -132,7 +135,7 @@ class _Model:
             terms = zip(form.weights, form.parts, strict=True)
             return self._sum(self._objective(part, scale * weight) for weight, part in terms)
         if not isinstance(form, Quartic):
-            raise SolverError(f"SCIP cannot take {form.kind}. Use solver='auto'.")
+            raise SolverError(f"SCIP cannot take {form.kind}. Use {argument('solver', 'auto')}.")
         return self._quartic(form * scale)
 
     def _quartic(self, form: Quartic) -> Any:

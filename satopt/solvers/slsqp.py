@@ -3,6 +3,7 @@
 import numpy as np
 
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.continuous import MOST_SLSQP_CLUSTERS, descend
 from satopt.solvers.program import Program
@@ -20,7 +21,7 @@ class Slsqp:
         if len(sizes) > MOST_SLSQP_CLUSTERS:
             raise SolverError(
                 f"SLSQP needs dense matrices and takes at most {MOST_SLSQP_CLUSTERS:,} clusters, "
-                f"not {len(sizes):,}. Use solver='search' or 'auto'."
+                f"not {len(sizes):,}. Use {argument('solver', 'search')} or 'auto'."
             )
         rng, best, lowest = np.random.default_rng(options.seed), None, np.inf
         # SLSQP begins with unit curvature, which suits a change of about 1 per cluster.

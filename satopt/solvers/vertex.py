@@ -8,6 +8,7 @@ from scipy import optimize, special
 
 from formulations.forms.region import Region
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Ints
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.climbing import scorer
@@ -47,7 +48,7 @@ class Vertex:
     def solve(self, program: Program, options: SolverOptions) -> SolverResult:
         """Return the best vertex, whose value is also the bound."""
         if reason := self.refusal(program):
-            raise SolverError(f"{reason} Use solver='auto'.")
+            raise SolverError(f"{reason} Use {argument('solver', 'auto')}.")
         score = scorer(program.form, program.sizes, options.clock)
         best, lowest, seen = None, np.inf, 0
         for counts in vertices(program.region):
@@ -70,7 +71,9 @@ def vertices(region: Region) -> Iterator[Ints]:
         low, high = (left, left) if partial is None else (left - room[partial] + 1, left - 1)
         picks = combinations(ends.T, ends, low, high, 20 * _MOST_VERTICES)
         if picks is None:
-            raise SolverError("There are too many vertices to list. Use solver='auto'.")
+            raise SolverError(
+                f"There are too many vertices to list. Use {argument('solver', 'auto')}."
+            )
         picks = picks[(picks.sum(axis=1) >= low) & (picks.sum(axis=1) <= high)]
         for at in range(0, len(picks), _BATCH):
             counts = np.tile(region.lower, (len(picks[at : at + _BATCH]), 1))

@@ -9,6 +9,7 @@ from formulations.forms.permuted import PermutedForm
 from formulations.moments.permutation import permutation_moments
 from formulations.paper import asymptotic_moments
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Floats
 from satopt.designs import BalancedDesign, Design, IndependentDesign, RandomizedDesign
 from satopt.designs.base import cluster_order
@@ -21,7 +22,8 @@ def permuted_form(program: Program) -> PermutedForm:
     if not isinstance(program.objective, PermutedForm):
         raise SolverError(
             "The moments solver chooses a randomized design, but the objective asks for a "
-            "saturation for each cluster. Use solver='auto', or the objective RandomizedMoments()."
+            f"saturation for each cluster. Use {argument('solver', 'auto')}, or the objective "
+            "RandomizedMoments()."
         )
     return program.objective
 

@@ -24,7 +24,7 @@ from satopt.designs import Design, DeterministicDesign
 from satopt.designs.base import cluster_order
 from satopt.evaluation import evaluate
 from satopt.problem.conflicts import first_design
-from satopt.problem.route import automatic_route, solver_named
+from satopt.problem.route import automatic_route, automatic_solvers, solver_named
 from satopt.problem.solution import Solution
 from satopt.problem.solving import GRACE_SECONDS, run_route
 from satopt.solvers import Program, Solver, SolverOptions, modelling, moments
@@ -55,6 +55,8 @@ class Problem(Tabular):
     treated: int
     _asked: float
     _program: Program
+    _first: Ints | None = None
+    _known_feasible = False
 
     def __init__(
         self,
@@ -102,11 +104,25 @@ class Problem(Tabular):
         return Region(setting, tuple(named))
 
     def _start(self, clock: Clock) -> Ints | None:
-        return first_design(self._program, self._region, argument("treated", self._asked), clock)
+        """Return `first_design`, which is remembered unless the time limit may have shaped it."""
+        program = self._program
+        if program.randomized and self._known_feasible:
+            return None
+        # A user's function may read values that have changed since, so the counts are rechecked.
+        if self._first is not None and program.region.contains(self._first):
+            return self._first.copy()
+        first = first_design(program, self._region, argument("treated", self._asked), clock)
+        if program.randomized:
+            vars(self)["_known_feasible"] = True
+        elif first is not None and clock.left > 0:
+            # A copy, because solvers are handed the counts and may write to them.
+            vars(self).update(_first=first.copy(), _known_feasible=True)
+        return first
 
     def compile(self) -> Program:
         """Return what the solvers are given. Raises `InfeasibleError` if no design is feasible."""
-        self._start(Clock())
+        if not self._known_feasible:
+            self._start(Clock())
         return self._program
 
     def explain(self) -> str:
@@ -204,8 +220,9 @@ class Problem(Tabular):
         seed, gap = checks.whole(seed, "seed"), checks.number(gap, "gap", 0, 1)
         clock, n_jobs = Clock.after(limit), check_jobs(n_jobs)
         start = self._start(Clock.after(max(limit, GRACE_SECONDS)))
-        solvers = [chosen] if chosen else [step.solver for step in automatic_route(program, start)]
+        solvers = [chosen] if chosen else automatic_solvers(program, start)
         found = run_route(program, solvers, SolverOptions(seed, n_jobs, clock, start, gap=gap))
+        vars(self)["_known_feasible"] = True
         if not math.isfinite(found.value):
             raise SolverError(
                 f"{self.objective.name} is infinite at every design tried. Add constraints that "

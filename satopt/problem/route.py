@@ -9,7 +9,7 @@ from formulations.support.errors import InputError
 from formulations.support.typing import Ints
 from satopt.solvers import SOLVERS, Program, Solver, moments
 from satopt.solvers.modelling import why_not_convex
-from satopt.solvers.vertex import Vertex, count_vertices
+from satopt.solvers.vertex import Vertex, vertex_count
 
 # SLSQP's time grows with the cube of the clusters. It is worth more where the search is slow.
 _SLSQP_CLUSTERS_BESIDE_COMPILED_SEARCH = 100
@@ -35,6 +35,14 @@ def solver_named(solver: Any) -> Solver:
     return solver
 
 
+def automatic_solvers(program: Program, start: Ints | None) -> list[Solver]:
+    """Return the solvers of `automatic_route`, without the work of explaining the choice."""
+    if program.randomized:
+        # Describing this route lists the designs, which the solver is about to do itself.
+        return [SOLVERS["moments"]]
+    return [step.solver for step in automatic_route(program, start)]
+
+
 def automatic_route(program: Program, start: Ints | None) -> list[Step]:
     """Choose solvers by the program's structure, never by what is installed."""
     if program.randomized:
@@ -54,7 +62,7 @@ def automatic_route(program: Program, start: Ints | None) -> list[Step]:
         reason = f"With fractional counts this is {kind}, which cvxpy solves to its optimum."
         steps.append(Step(SOLVERS[name], f"{reason} The result is rounded to whole units."))
     elif not (refusal := Vertex().refusal(program)):
-        count = count_vertices(region)[0]
+        count = vertex_count(program)[0]
         reason = f"A concave objective is lowest at a vertex, and all {count:,} can be tried."
         return [Step(SOLVERS["vertex"], reason)]
     else:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import optimize, special
@@ -19,6 +20,7 @@ _MOST_VERTICES = 2_000_000
 _MOST_WORK = 2_000_000_000
 _MOST_COUNTING_CELLS = 700_000
 _BATCH = 20_000
+_COUNTS: WeakKeyDictionary[Program, tuple[int, bool]] = WeakKeyDictionary()
 
 
 class Vertex:
@@ -38,7 +40,7 @@ class Vertex:
             )
         if not program.region.is_box:
             return "Vertex enumeration takes only limits on each cluster's range, such as Bounds."
-        count, exact = count_vertices(program.region)
+        count, exact = vertex_count(program)
         most = min(_MOST_VERTICES, _MOST_WORK // program.form.cost)
         if count <= most:
             return None
@@ -81,6 +83,13 @@ def vertices(region: Region) -> Iterator[Ints]:
             if partial is not None:
                 counts[:, partial] += region.total - counts.sum(axis=1)
             yield counts
+
+
+def vertex_count(program: Program) -> tuple[int, bool]:
+    """Return `count_vertices`, computed once: both the route and the solver ask for it."""
+    if program not in _COUNTS:
+        _COUNTS[program] = count_vertices(program.region)
+    return _COUNTS[program]
 
 
 def count_vertices(region: Region) -> tuple[int, bool]:

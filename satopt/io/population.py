@@ -1,5 +1,9 @@
 """Build a population from a table of units and a file of edges."""
 
+import inspect
+from collections.abc import Callable
+from typing import Any
+
 import pandas as pd
 
 from formulations.population import Population
@@ -7,12 +11,23 @@ from formulations.population.uncertainty import Uncertainty
 from formulations.support.errors import InputError
 from formulations.support.options import option
 from satopt.io import units as columns
-from satopt.io.edges import edge_table, edges_of
+from satopt.io.edges import Edges, edge_table, edges_of
 from satopt.io.formats import read_table
 from satopt.io.header import Reading
 from satopt.io.ids import check_policy
-from satopt.io.loading import File, load
+from satopt.io.loading import File, LoadedFile, load
 from satopt.io.table import Table
+
+# Each option that names a column of per-unit values, and how to read it from the table, the
+# option's value and its name. The result is passed to Population under the same name.
+_PER_UNIT: dict[str, Callable[[Table, Any, str], Any]] = {
+    "baseline": columns.read_effect,
+    "direct": columns.read_effect,
+    "spillover": columns.read_effect,
+}
+_COLUMN_OPTIONS = ("unit", "cluster", *_PER_UNIT)
+_FORMAT_OPTIONS = ("encoding", "decimal", "separator", "sheet", "header")
+_EDGE_OPTIONS = ("directed", "weight", "source", "target")
 
 
 def read_population(
@@ -92,85 +107,67 @@ def read_population(
     InputError
         If a file is wrong or ambiguous. The message names the file, the line and the way out.
     """
-    table = read_table(
-        units,
-        (unit, cluster, baseline, direct, spillover),
-        encoding=encoding,
-        decimal=decimal,
-        separator=separator,
-        sheet=sheet,
-        header=header,
-    )
-    return population_from_table(
-        table,
-        edges=edges,
-        unit=unit,
-        cluster=cluster,
-        baseline=baseline,
-        direct=direct,
-        spillover=spillover,
-        directed=directed,
-        weight=weight,
-        uncertainty=uncertainty,
-        source=source,
-        target=target,
-        drop_unknown_edges=drop_unknown_edges,
-        fill_baseline=fill_baseline,
-        similar_ids=similar_ids,
-        edge_separator=edge_separator,
-        edge_sheet=edge_sheet,
-        edge_header=edge_header,
-    )
+    options = dict(locals())  # The arguments alone, as long as this comes first.
+    names = [options[name] for name in _COLUMN_OPTIONS]
+    table_format = {name: options.pop(name) for name in _FORMAT_OPTIONS}
+    return population_from_table(read_table(options.pop("units"), names, **table_format), **options)
 
 
-def population_from_table(
-    table: Table,
-    *,
-    edges: File | None = None,
-    unit: str | None = "unit",
-    cluster: str = "cluster",
-    baseline: str | float = 0,
-    direct: str | float = 0,
-    spillover: str | float = 0,
-    directed: bool = False,
-    weight: str | None = None,
-    uncertainty: Uncertainty | None = None,
-    source: str | None = None,
-    target: str | None = None,
-    drop_unknown_edges: bool = False,
-    fill_baseline: bool = False,
-    similar_ids: str = "refuse",
-    edge_separator: str | None = None,
-    edge_sheet: str | None = None,
-    edge_header: bool | None = None,
-) -> Population:
-    """Like `read_population`, for a table from `read_table`. The units keep the table's order."""
-    check_policy(similar_ids)
-    for_edges = {"directed": directed, "weight": weight, "source": source, "target": target}
-    if edges is None and (idle := [name for name, value in for_edges.items() if value]):
+_DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(read_population).parameters.items()
+    if name not in ("units", *_FORMAT_OPTIONS)
+}
+
+
+def population_from_table(table: Table, **options: Any) -> Population:
+    """Like `read_population`, for a table from `read_table`. The units keep the table's order.
+
+    The options and their defaults are those of `read_population`, less those of the table's format.
+    """
+    if unknown := sorted(options.keys() - _DEFAULTS.keys()):
+        raise TypeError(f"population_from_table() got an unexpected option {unknown[0]!r}")
+    options = _DEFAULTS | options
+    check_policy(similar_ids := options["similar_ids"])
+    if options["edges"] is None and (idle := [name for name in _EDGE_OPTIONS if options[name]]):
         raise InputError(f"{idle[0]} describes the edges. Give their file with {option('edges')}.")
-    file = None if edges is None else load(edges)
-    unit, cluster = columns.default_columns(table, unit, cluster)
+    file = None if options["edges"] is None else load(options["edges"])
+    unit, cluster = columns.default_columns(table, options["unit"], options["cluster"])
     clusters = columns.read_clusters(table, cluster, similar_ids)
-    used = [name for name in (cluster, baseline, direct, spillover) if isinstance(name, str)]
+    used = [name for name in (cluster, *map(options.get, _PER_UNIT)) if isinstance(name, str)]
     ids = columns.read_ids(table, unit, used, needed=file is not None and file.form != "npz")
     population = Population(
-        clusters,
-        baseline=columns.filled_baseline(table, baseline, clusters)
-        if fill_baseline and isinstance(baseline, str)
-        else columns.read_effect(table, baseline, "baseline"),
-        direct=columns.read_effect(table, direct, "direct"),
-        spillover=columns.read_effect(table, spillover, "spillover"),
-        uncertainty=uncertainty,
+        clusters, **_per_unit(table, clusters, options), uncertainty=options["uncertainty"]
     )
     if file is None:
         return population.replace(units=ids, notes=table.notes)
-    encoding, decimal = table.reading.encoding, table.reading.decimal
-    reading = Reading(encoding, decimal, edge_separator, edge_sheet, edge_header, prefix="edge_")
-    names = (source, target, weight)
-    graph = edges_of(file, reading, ids, names, directed, drop_unknown_edges, similar_ids)
+    graph = _graph(file, table, ids, options)
     # The ids go on last, so that the edges are not matched to them a second time.
     population = population.replace(
         graph=edge_table(graph, pd.RangeIndex(len(ids))), directed=graph.directed
     )
     return population.replace(units=ids, notes=(*table.notes, *graph.notes))
+
+
+def _per_unit(table: Table, clusters: pd.Index, options: dict[str, Any]) -> dict[str, Any]:
+    filling = options["fill_baseline"] and isinstance(options["baseline"], str)
+    return {
+        name: columns.filled_baseline(table, options[name], clusters)
+        if filling and name == "baseline"
+        else read(table, options[name], name)
+        for name, read in _PER_UNIT.items()
+    }
+
+
+def _graph(file: LoadedFile, table: Table, ids: pd.Index, options: dict[str, Any]) -> Edges:
+    separator, sheet, header = (options[f"edge_{n}"] for n in ("separator", "sheet", "header"))
+    encoding, decimal = table.reading.encoding, table.reading.decimal
+    return edges_of(
+        file,
+        Reading(encoding, decimal, separator, sheet, header, prefix="edge_"),
+        ids,
+        (options["source"], options["target"], options["weight"]),
+        options["directed"],
+        options["drop_unknown_edges"],
+        options["similar_ids"],
+    )

@@ -145,9 +145,8 @@ class Relaxation:
             return np.zeros(len(owner))
         # A function is at most h² max(f'') / 8 below its chord over a step h.
         quadratic_term = self.own.separable[:, 2] + multipliers @ self.quadratic
-        most = (np.maximum(2 * quadratic_term, 0) + np.abs(self.own.separable[:, 3:]) @ [6, 12])[
-            owner[1:]
-        ]
+        higher_terms = np.abs(self.own.separable[:, 3:]) @ [6, 12]
+        most = (np.maximum(2 * quadratic_term, 0) + higher_terms)[owner[1:]]
         pi = grid.counts / sizes
         for top, share in zip(self.own.reciprocal.T, (pi[:-1], 1 - pi[1:]), strict=True):
             most += 2 * top[owner[1:]] / np.maximum(share, 1e-30) ** 3

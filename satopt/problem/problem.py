@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from formulations.constraints.base import Constraint
+from formulations.constraints.base import Constraint, restriction_of
 from formulations.forms.region import Region
 from formulations.objectives.base import Formulation, term_name
 from formulations.population import Population, checked
@@ -17,13 +17,14 @@ from formulations.population.setting import Setting
 from formulations.support import checks
 from formulations.support.display import Tabular, Text, facts
 from formulations.support.errors import InputError, SolverError
+from formulations.support.options import argument, worded
 from formulations.support.typing import Ints, override
 from satopt._parallel import check_jobs
 from satopt.designs import Design, DeterministicDesign
 from satopt.designs.base import cluster_order
 from satopt.evaluation import evaluate
 from satopt.problem.conflicts import first_design
-from satopt.problem.route import automatic_route, solver_named
+from satopt.problem.route import automatic_route, automatic_solvers, solver_named
 from satopt.problem.solution import Solution
 from satopt.problem.solving import GRACE_SECONDS, run_route
 from satopt.solvers import Program, Solver, SolverOptions, modelling, moments
@@ -52,8 +53,10 @@ class Problem(Tabular):
     objective: Formulation
     constraints: tuple[Constraint, ...]
     treated: int
-    _asked: str
+    _asked: float
     _program: Program
+    _first: Ints | None = None
+    _known_feasible = False
 
     def __init__(
         self,
@@ -72,15 +75,16 @@ class Problem(Tabular):
                 checks.instance(c, "A constraint", Constraint, example) for c in listed
             ),
             treated=checks.treated_count(treated, population.n_units),
-            _asked=f"treated={checks.plain(treated)!r}",
+            _asked=checks.plain(treated),
         )
         region = self._region(self.treated)
         vars(self)["_program"] = program = Program(objective.form(region.setting), region)
         if program.randomized and (named := [r for r in region.restrictions if r.shared is None]):
+            other = worded(python="a deterministic design", command="--kind deterministic")
             raise InputError(
                 f"{named[0].name} tells one cluster from another, which makes no sense for a "
-                "randomized design: it permutes the saturations over the clusters. Choose a "
-                "deterministic design, or limits that are the same for all clusters."
+                "randomized design: it permutes the saturations over the clusters. Choose "
+                f"{other}, or limits that are the same for all clusters."
             )
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -88,23 +92,37 @@ class Problem(Tabular):
 
     def _region(self, treated: int) -> Region:
         setting = Setting(self.population, treated)
-        given = [constraint.restrict(setting) for constraint in self.constraints]
+        given = [restriction_of(constraint, setting) for constraint in self.constraints]
         times = Counter(restriction.name for restriction in given)
         named = [
             replace(r, name=f"{r.name} (constraints[{at}])") if times[r.name] > 1 else r
             for at, r in enumerate(given)
         ]
         for constraint in self.objective.requires(self.population):
-            needed = constraint.restrict(setting)
+            needed = restriction_of(constraint, setting)
             named.append(replace(needed, name=f"{needed.name} (for {self.objective.name})"))
         return Region(setting, tuple(named))
 
     def _start(self, clock: Clock) -> Ints | None:
-        return first_design(self._program, self._region, self._asked, clock)
+        """Return `first_design`, which is remembered unless the time limit may have shaped it."""
+        program = self._program
+        if program.randomized and self._known_feasible:
+            return None
+        # A user's function may read values that have changed since, so the counts are rechecked.
+        if self._first is not None and program.region.contains(self._first):
+            return self._first.copy()
+        first = first_design(program, self._region, argument("treated", self._asked), clock)
+        if program.randomized:
+            vars(self)["_known_feasible"] = True
+        elif first is not None and clock.left > 0:
+            # A copy, because solvers are handed the counts and may write to them.
+            vars(self).update(_first=first.copy(), _known_feasible=True)
+        return first
 
     def compile(self) -> Program:
         """Return what the solvers are given. Raises `InfeasibleError` if no design is feasible."""
-        self._start(Clock())
+        if not self._known_feasible:
+            self._start(Clock())
         return self._program
 
     def explain(self) -> str:
@@ -200,8 +218,9 @@ class Problem(Tabular):
         seed, gap = checks.whole(seed, "seed"), checks.number(gap, "gap", 0, 1)
         clock, n_jobs = Clock.after(limit), check_jobs(n_jobs)
         start = self._start(Clock.after(max(limit, GRACE_SECONDS)))
-        solvers = [chosen] if chosen else [step.solver for step in automatic_route(program, start)]
+        solvers = [chosen] if chosen else automatic_solvers(program, start)
         found = run_route(program, solvers, SolverOptions(seed, n_jobs, clock, start, gap=gap))
+        vars(self)["_known_feasible"] = True
         if not math.isfinite(found.value):
             raise SolverError(
                 f"{self.objective.name} is infinite at every design tried. Add constraints that "

@@ -6,6 +6,7 @@ import numpy as np
 
 from formulations.forms.quartic import Quartic
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Floats
 from satopt.solvers import modelling
 from satopt.solvers.base import SolverOptions, SolverResult
@@ -28,7 +29,7 @@ class ConvexSolver:
 
     def solve(self, program: Program, options: SolverOptions) -> SolverResult:
         """Return the relaxation's optimum."""
-        fix = "Use solver='auto'."
+        fix = f"Use {argument('solver', 'auto')}."
         if reason := modelling.why_not_convex(program):
             raise SolverError(f"{self.name} needs a convex problem, but {reason}. {fix}")
         scale = program.scale / len(program.sizes)
@@ -41,7 +42,7 @@ class ConvexSolver:
         point = np.clip(pi.value, program.lower, program.upper)
         bound = _tangent_bound(program, point, options)
         if status == "optimal" and not _tangent_suffices(program):
-            # At a kink or on a curve no tangent is tight, so the solver's certificate stands in.
+            # No tangent is tight at a kink or a nonlinear limit, so use the solver's certificate.
             value, claimed = program.value(point), scale * problem.value
             margin = _MARGIN * (program.scale + abs(claimed))
             if abs(value - claimed) <= margin:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import optimize, special
 
 from formulations.forms.region import Region
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Ints
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.climbing import scorer
@@ -18,6 +20,7 @@ _MOST_VERTICES = 2_000_000
 _MOST_WORK = 2_000_000_000
 _MOST_COUNTING_CELLS = 700_000
 _BATCH = 20_000
+_COUNTS: WeakKeyDictionary[Program, tuple[int, bool]] = WeakKeyDictionary()
 
 
 class Vertex:
@@ -37,7 +40,7 @@ class Vertex:
             )
         if not program.region.is_box:
             return "Vertex enumeration takes only limits on each cluster's range, such as Bounds."
-        count, exact = count_vertices(program.region)
+        count, exact = vertex_count(program)
         most = min(_MOST_VERTICES, _MOST_WORK // program.form.cost)
         if count <= most:
             return None
@@ -47,7 +50,7 @@ class Vertex:
     def solve(self, program: Program, options: SolverOptions) -> SolverResult:
         """Return the best vertex, whose value is also the bound."""
         if reason := self.refusal(program):
-            raise SolverError(f"{reason} Use solver='auto'.")
+            raise SolverError(f"{reason} Use {argument('solver', 'auto')}.")
         score = scorer(program.form, program.sizes, options.clock)
         best, lowest, seen = None, np.inf, 0
         for counts in vertices(program.region):
@@ -70,7 +73,9 @@ def vertices(region: Region) -> Iterator[Ints]:
         low, high = (left, left) if partial is None else (left - room[partial] + 1, left - 1)
         picks = combinations(ends.T, ends, low, high, 20 * _MOST_VERTICES)
         if picks is None:
-            raise SolverError("There are too many vertices to list. Use solver='auto'.")
+            raise SolverError(
+                f"There are too many vertices to list. Use {argument('solver', 'auto')}."
+            )
         picks = picks[(picks.sum(axis=1) >= low) & (picks.sum(axis=1) <= high)]
         for at in range(0, len(picks), _BATCH):
             counts = np.tile(region.lower, (len(picks[at : at + _BATCH]), 1))
@@ -78,6 +83,13 @@ def vertices(region: Region) -> Iterator[Ints]:
             if partial is not None:
                 counts[:, partial] += region.total - counts.sum(axis=1)
             yield counts
+
+
+def vertex_count(program: Program) -> tuple[int, bool]:
+    """Return `count_vertices`, computed once: both the route and the solver ask for it."""
+    if program not in _COUNTS:
+        _COUNTS[program] = count_vertices(program.region)
+    return _COUNTS[program]
 
 
 def count_vertices(region: Region) -> tuple[int, bool]:

@@ -9,6 +9,7 @@ from formulations.forms.permuted import PermutedForm
 from formulations.moments.permutation import permutation_moments
 from formulations.paper import asymptotic_moments
 from formulations.support.errors import SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Floats
 from satopt.designs import Design
 from satopt.designs.base import cluster_order
@@ -21,12 +22,13 @@ def permuted_form(program: Program) -> PermutedForm:
     if not isinstance(program.objective, PermutedForm):
         raise SolverError(
             "The moments solver chooses a randomized design, but the objective asks for a "
-            "saturation for each cluster. Use solver='auto', or the objective RandomizedMoments()."
+            f"saturation for each cluster. Use {argument('solver', 'auto')}, or the objective "
+            "RandomizedMoments()."
         )
     return program.objective
 
 
-class Polynomial:
+class MomentPolynomial:
     """The objective for clusters of one size: the largest of some polynomials in μ2, μ3 and μ4.
 
     Attributes
@@ -74,7 +76,7 @@ def randomized_value(
     saturations, chances = design.saturation_distribution()
     deviations = saturations - chances @ saturations
     treated = min(max(round(design.expected_treated), 1), population.n_units - 1)
-    return float(Polynomial(form, treated)(chances @ deviations[:, None] ** [2, 3, 4])), 0.0
+    return float(MomentPolynomial(form, treated)(chances @ deviations[:, None] ** [2, 3, 4])), 0.0
 
 
 def _measured(measure: Measure, error: Evaluation) -> tuple[float, float]:

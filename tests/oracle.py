@@ -55,19 +55,23 @@ class Case:
 
     def moments(self, counts, weights=None):
         """Bias and variance of an estimator; ``weights(z)`` gives each outcome's weight in it."""
-        z = self.assignments(counts)
-        w = (weights or difference_in_means)(z)
-        exposure, reached = z @ self.shares.T, self.shares.sum(axis=1)
+        return self.over(self.assignments(counts), None, weights or difference_in_means)
+
+    def over(self, z, chances, weights, own=1, share=1):
+        """Over rows ``z``, for ``own`` direct effects and a ``share`` of the spillover."""
+        w = weights(z)
+        exposure, reached = z @ self.shares.T, share * self.shares.sum(axis=1)
         outcomes = self.baseline + self.direct * z + self.spillover * exposure
-        error = (w * outcomes).sum(axis=1) - np.mean(self.direct + self.spillover * reached)
+        error = (w * outcomes).sum(axis=1) - np.mean(own * self.direct + self.spillover * reached)
         # Each shock is independent with mean zero, and the error is linear in it.
-        by_cluster = w @ np.eye(len(counts))[self.clusters]
+        by_cluster = w @ np.eye(len(self.sizes))[self.clusters]
         shocks = (
             self.uncertainty.cluster_sd**2 * (by_cluster**2).sum(axis=1)
             + self.uncertainty.unit_sd**2 * (w**2).sum(axis=1)
             + self.uncertainty.spillover_sd**2 * ((w * exposure).sum(axis=1) - reached.mean()) ** 2
         )
-        return error.mean(), error.var() + shocks.mean()
+        bias = np.average(error, weights=chances)
+        return bias, np.average((error - bias) ** 2 + shocks, weights=chances)
 
     def mse(self, counts):
         bias, variance = self.moments(counts)

@@ -69,3 +69,11 @@ def test_the_api_page_names_everything_public():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in so.__all__ if not re.search(rf"`{name}\b", text)] == []
     assert [name for name in so.__all__ if not getattr(so, name).__doc__] == []
+
+
+def test_each_extension_is_short_and_imports_only_satopt():
+    text = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"^```python\n(.*?)^```", text, re.M | re.S)
+    assert sum(block.startswith("class ") for block in blocks) == 5
+    assert max(block.count("\n") for block in blocks) < 30
+    assert re.findall(r"^.*\bimport .*$", "".join(blocks), re.M) == ["import satopt as so"]

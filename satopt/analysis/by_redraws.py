@@ -98,6 +98,11 @@ def _covers(weigher: Weigher, one: Assignments, weights: Floats) -> str:
     model = f"is linear in the treated share of a unit's {neighbours}"
     caught, wanted = weights @ one.exposure[:, 0], weigher.true_value(0.0, 1.0)
     same = "The test behind it takes the effects to be the same for all units"
+    if np.ptp(one.probabilities) > 1e-6 and abs(weights @ one.probabilities) > 0.01:
+        same += (
+            ". The estimate also holds the baseline difference between the more and the less "
+            "treated units, and the interval is wide enough to allow for that"
+        )
     if abs(caught - wanted) <= 0.005 * whole:
         return f"{effect.description}, if the spillover {model}. {same}"
     direct = "the direct effect and " if effect.own_change else ""

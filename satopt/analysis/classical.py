@@ -75,7 +75,7 @@ def _difference(data: TrialData, level: float, notes: list[str]) -> Estimate:
         if design.is_rerandomized:
             caution = (
                 "The interval takes no credit for the balancing, so it may be far wider than the "
-                "estimate's real spread. The test does take credit."
+                "estimate's real spread. That of method='randomization' does."
             )
     if not _has_width(found, data):
         found, caution = Estimate(estimate), f"There is no interval, because {cause}."

@@ -31,7 +31,7 @@ class BalancedDesign(BuiltInDesign):
     """
 
     kind = "balanced"
-    is_rerandomized = True
+    base: Design
 
     def __init__(self, base: Design, *, seed: int, pool: int, kept: Any) -> None:
         super().__init__(base.layout)

@@ -46,8 +46,8 @@ class Design(Tabular):
         Each cluster's block, by label, if the design randomizes inside blocks.
     is_deterministic : bool
         Whether each cluster's count was chosen and not drawn.
-    is_rerandomized : bool
-        Whether it keeps only some of another design's draws.
+    base : Design or None
+        For a rerandomized design, the one from whose draws it keeps some.
     notes : tuple of str
         What the experimenter should know before fielding it.
     saved_seed : int or None
@@ -70,7 +70,7 @@ class Design(Tabular):
     layout: Layout
     blocks: pd.Series | None = None
     is_deterministic = False
-    is_rerandomized = False
+    base: "Design | None" = None
     notes: tuple[str, ...] = ()
     saved_seed: int | None = None
 
@@ -120,6 +120,25 @@ class Design(Tabular):
     def is_saturation_design(self) -> bool:
         """Whether the treated units of each cluster are a uniform draw, given their number."""
         return self.groups is self.layout
+
+    @property
+    def is_rerandomized(self) -> bool:
+        """Whether it keeps only some of another design's draws."""
+        return self.base is not None
+
+    @property
+    def keeps_clusters_whole(self) -> bool:
+        """Whether it rounds saturations to whole clusters, and so lets the total vary."""
+        return False
+
+    @property
+    def dealt_saturations(self) -> Floats | None:
+        """The sorted saturations, if it permutes one list of them over the clusters."""
+        return None
+
+    def most_treated(self) -> float | None:
+        """Return the most units that a draw can treat, if a formula gives it."""
+        return None
 
     @property
     def has_fixed_counts(self) -> bool:

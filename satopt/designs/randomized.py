@@ -139,6 +139,23 @@ class RandomizedDesign(BuiltInDesign):
             return np.array([0.0, 1.0]), np.array([1 - dealt.mean(), dealt.mean()])
         return dealt, np.full(len(dealt), 1 / len(dealt))
 
+    @property
+    @override
+    def keeps_clusters_whole(self) -> bool:
+        return self.rounding == "clusters"
+
+    @property
+    @override
+    def dealt_saturations(self) -> Floats:
+        return self._levels
+
+    @override
+    def most_treated(self) -> float | None:
+        if self.rounding == "floor":
+            return None
+        dealt = np.ceil(self._levels - 1e-9) if self.keeps_clusters_whole else self._levels
+        return float(np.ceil(dealt @ np.sort(self.layout.sizes) * (1 - 1e-13)))
+
     @override
     def can_give(self, counts: Ints) -> bool:
         levels, steps = self._levels, self._steps

@@ -14,7 +14,6 @@ import satopt
 from formulations.support import checks
 from formulations.support.display import cell, printable
 from satopt._files import atomic_write
-from satopt.designs import DeterministicDesign
 from satopt.planning import Recommendation
 from satopt.report.plots import plot_comparison, plot_saturations, plot_sensitivity
 
@@ -57,7 +56,7 @@ def write_report(
         tail=found.sensitivity.summary["error_95"].iloc[0],
         verdicts=found.sensitivity._footnotes(),
         clusters=clusters,
-        fixed=isinstance(found.design, DeterministicDesign),
+        fixed=found.design.is_deterministic,
         saturations=_image(partial(plot_saturations, found.design), 3.9),
         comparison=_image(partial(plot_comparison, found.comparison), 2.3),
         by_spillover=_image(partial(plot_sensitivity, found.sensitivity), 3.4),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from formulations.support import checks
 from formulations.support.display import printable
-from satopt.designs import Design, DeterministicDesign, RandomizedDesign
+from satopt.designs import Design
 from satopt.planning import Sensitivity
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -32,13 +32,12 @@ def plot_saturations(design: Design, ax: Any = None) -> Any:
     """
     checks.instance(design, "design", Design, "solution.design")
     ax = _axes(ax)
-    if isinstance(design, RandomizedDesign):
-        shares, what = pd.Series(design.saturations), "Saturation, dealt at random"
+    if (dealt := design.dealt_saturations) is not None:
+        shares, what = pd.Series(dealt), "Saturation, dealt at random"
     else:
         shares = design.probabilities.sort_values(kind="stable")
-        fixed = isinstance(design, DeterministicDesign)
-        what = "Share treated" if fixed else "Probability of treatment"
-    if len(shares) <= _MOST_LABELS and not isinstance(design, RandomizedDesign):
+        what = "Share treated" if design.is_deterministic else "Probability of treatment"
+    if len(shares) <= _MOST_LABELS and dealt is None:
         ax.barh(range(len(shares)), 1, color="#E8EBEE")
         ax.barh(range(len(shares)), shares, color=_MAIN)
         _label_rows(ax, shares.index)

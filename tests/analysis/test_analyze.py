@@ -40,7 +40,7 @@ def test_size_and_coverage_with_ten_unequal_clusters(outcome, design):
     experiments = 200
     rates = trials.rates(outcome, design, experiments)
     assert rates.pop("size") <= 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / experiments)
-    assert rates.pop("width") < 2
+    assert rates.pop("width") < (3 if "balanced" in design else 2)
     assert min(rates.values()) >= 0.93 - 2 * np.sqrt(0.93 * 0.07 / experiments)
 
 

@@ -1,6 +1,29 @@
+"""Every kind of design, on four clusters. One that is listed here faces the whole suite."""
+
+from itertools import product
+
+import numpy as np
 from scipy import stats
 
 import satopt as so
+
+
+class OnePerCluster(so.Design):
+    """A user's design: one of the first two units of each cluster."""
+
+    def pairs(self):
+        return [np.flatnonzero(self.clusters == label)[:2] for label in self.labels]
+
+    def draw(self, rng):
+        return np.isin(np.arange(len(self.units)), [rng.choice(pair) for pair in self.pairs()])
+
+    def unit_probabilities(self):
+        return np.isin(np.arange(len(self.units)), self.pairs()) / 2
+
+    def list_assignments(self, most):
+        rows = [np.isin(np.arange(len(self.units)), pick) for pick in product(*self.pairs())]
+        return rows, np.full(len(rows), 1 / len(rows))
+
 
 KINDS = {
     "deterministic": lambda p: so.DeterministicDesign(
@@ -14,4 +37,11 @@ KINDS = {
         p, stats.rv_discrete(values=([0.3, 0.75], [0.6, 0.4]))
     ),
     "balanced": lambda p: so.balance(p, so.symmetric_beta(p, 1), keep=0.5, seed=3, pool=12),
+}
+
+
+# These cannot be saved, and their draws are as stable as their authors make them.
+OWN_KINDS = {
+    "own": OnePerCluster,
+    "own, balanced": lambda p: so.balance(p, OnePerCluster(p), keep=0.9, pool=200),
 }

@@ -4,7 +4,7 @@ import numpy as np
 
 from formulations.forms.region import Region, Restriction
 from formulations.support.typing import Ints
-from satopt.designs import BalancedDesign, Design, RandomizedDesign
+from satopt.designs import Design
 from satopt.designs.base import BATCH_CELLS, cluster_order
 from satopt.solvers.moments.families import are_symmetric, families
 from satopt.solvers.moments.feasible_saturations import FeasibleSaturations
@@ -36,8 +36,8 @@ def randomized_violations(program: Program, design: Design) -> list[str]:
     counts, equal = _first_stages(design), design.layout.equal_sizes
     broken = [r.name for r in region.restrictions if not _meets(design, counts, region, r)]
     # Balancing drops first stages, which moves the mean total a little; its base is what aims.
-    base = design.base if isinstance(design, BalancedDesign) else design
-    whole_clusters = base is not design and getattr(base, "rounding", "") == "clusters"
+    base = design.base or design
+    whole_clusters = base is not design and base.keeps_clusters_whole
     if equal and not whole_clusters:
         on_total = (counts.sum(axis=1) == region.total).all()
     else:
@@ -47,7 +47,7 @@ def randomized_violations(program: Program, design: Design) -> list[str]:
     if not on_total or abs(design.expected_treated - base.expected_treated) > _MOST_DRIFT * arm:
         broken.append(TOTAL)
     if symmetric:
-        mirrored = isinstance(base, RandomizedDesign) and is_symmetric(base.saturations)
+        mirrored = base.dealt_saturations is not None and is_symmetric(base.dealt_saturations)
         if not (mirrored or (equal and are_symmetric(counts).all())):
             broken.append(SYMMETRY)
     return broken
@@ -63,19 +63,11 @@ def _first_stages(design: Design) -> Ints:
 
 def _meets(design: Design, counts: Ints, region: Region, restriction: Restriction) -> bool:
     limits = shared_limits([restriction])
-    if limits.most_treated < np.inf and _most_treated(design, counts) > limits.most_treated:
+    most = design.most_treated() or counts.sum(axis=1).max()
+    if most > limits.most_treated:
         return False
     if not design.layout.equal_sizes:
         saturations, chances = design.saturation_distribution()
         return allows(limits, saturations[chances > 0])
     choices = Region(region.setting, (restriction,)).choices(0)
     return bool(np.isin(counts, choices).all() and np.isin(design.count_range(), choices).all())
-
-
-def _most_treated(design: Design, counts: Ints) -> float:
-    sizes = np.sort(design.layout.sizes)
-    if isinstance(design, RandomizedDesign) and design.rounding != "floor":
-        dealt = design.saturations
-        dealt = np.ceil(dealt - NOISE) if design.rounding == "clusters" else dealt
-        return float(np.ceil(dealt @ sizes * (1 - 1e-13)))
-    return float(counts.sum(axis=1).max())

@@ -11,6 +11,7 @@ from formulations.estimators.base import Estimator
 from formulations.estimators.cluster_means import ClusterMeans
 from formulations.estimators.difference_in_means import DifferenceInMeans
 from formulations.estimators.effect import Effect
+from formulations.estimators.regression import Regression
 from formulations.estimators.stratified_difference import StratifiedDifference
 from formulations.objectives.base import Formulation
 from formulations.objectives.conditional import InterferenceMSE, SquaredBias, SutvaMSE, Variance
@@ -52,6 +53,7 @@ __all__ = [
     "Population",
     "Quadratic",
     "RandomizedMoments",
+    "Regression",
     "SatoptError",
     "SatoptWarning",
     "Setting",

@@ -1,6 +1,6 @@
 """Assignments as estimators see them: many at a time, in a population's order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -67,6 +67,10 @@ class Assignments:
     def exposure(self) -> Floats:
         """The treated share of each unit's neighbours, shaped like `z`."""
         return self.population.neighbours_mean(self.z)
+
+    def take(self, draw: int) -> "Assignments":
+        """Return one of the draws."""
+        return replace(self, treated=self.treated[[draw]], saturations=self.saturations[[draw]])
 
     def table(self, draw: int) -> pd.DataFrame:
         """Return one draw as the table that ``assign`` gives."""

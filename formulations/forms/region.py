@@ -193,7 +193,12 @@ class Region:
     def admits(self, counts: Ints) -> Bools:
         """Return, for each row of ``counts``, whether it meets the total and every restriction."""
         good = counts.sum(axis=1) == self.total
-        good &= ((counts >= self.lower) & (counts <= self.upper)).all(axis=1)
+        good[good] = self.meets_limits(counts[good])
+        return good
+
+    def meets_limits(self, counts: Ints) -> Bools:
+        """Return whether each row of ``counts`` meets every restriction, the total aside."""
+        good: Any = ((counts >= self.lower) & (counts <= self.upper)).all(axis=1)
         for j, allowed in self.allowed.items():
             good &= np.isin(counts[:, j], allowed)
         if len(self.rows):
@@ -201,6 +206,21 @@ class Region:
         for curve in self.curves:
             good[good] = [not curve.excess(row / self.sizes) for row in counts[good]]
         return good
+
+    def holds_throughout(self, fewest: Ints, most: Ints) -> bool:
+        """Return whether it is proved that all counts in these ranges meet every restriction."""
+        if (fewest == most).all():
+            return bool(self.meets_limits(fewest[None])[0])
+        if self.curves or (fewest < self.lower).any() or (most > self.upper).any():
+            return False
+        if any(
+            not np.isin(range(fewest[j], most[j] + 1), n).all() for j, n in self.allowed.items()
+        ):
+            return False
+        rows, middle, radius = self.rows, (most + fewest) / 2, (most - fewest) / 2
+        level, swing = rows.matrix @ (middle / self.sizes), abs(rows.matrix) @ (radius / self.sizes)
+        excess = np.maximum(rows.low - level + swing, level + swing - rows.high)
+        return bool((excess <= rows.tolerance).all())
 
     def contains(self, counts: Ints) -> bool:
         """Return whether one vector of counts is feasible."""

@@ -1,19 +1,21 @@
 """The units, their clusters, their neighbours and the guesses about their outcomes."""
 
 import copy
-from functools import cached_property
+import inspect
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from formulations.population.covariates import Covariates, read_covariates
 from formulations.population.graph import Network, neighbours_mean
 from formulations.population.layout import Layout, first_index
 from formulations.population.links import measure_links
 from formulations.population.statistics import ErrorSource, Statistics
 from formulations.population.summary import Summary
 from formulations.population.summary_tables import read_clusters
-from formulations.population.uncertainty import Uncertainty
+from formulations.population.uncertainty import Uncertainty, drift
 from formulations.support import checks
 from formulations.support.display import Tabular, facts
 from formulations.support.errors import InputError
@@ -42,18 +44,23 @@ class Population(Tabular):
     units : array-like, optional
         The unit ids. By default the index of the first Series given, else 0 to N - 1.
     uncertainty : Uncertainty, optional
-        How wrong the guesses may be. By default they are taken as exact.
+        How wrong the guesses may be. By default it is estimated from ``previous``, as
+        `Uncertainty.from_history` does, and otherwise the guesses are taken as exact.
     directed : bool
         Whether a row of an edge table means only that its source names its target as a
         neighbour. Matrices and networkx graphs carry their own direction.
+    previous : array-like, optional
+        The outcome one period before the baseline. It may have gaps.
+    covariates : DataFrame, optional
+        Numeric or categorical columns by unit id, for `Regression`. It may have gaps.
 
     Attributes
     ----------
     baseline, direct, spillover : numpy.ndarray
         One read-only value per unit.
+    previous : numpy.ndarray or None
+        NaN where it is missing.
     uncertainty : Uncertainty
-    notes : tuple of str
-        What was assumed, left out or filled in when the population was built.
     """
 
     layout: Layout
@@ -62,7 +69,10 @@ class Population(Tabular):
     direct: Floats
     spillover: Floats
     uncertainty: Uncertainty
-    notes: tuple[str, ...] = ()
+    previous: Floats | None = None
+    _covariates: pd.DataFrame | None = None
+    _stated_uncertainty: Uncertainty | None = None
+    _notes: tuple[str, ...] = ()
     _summary: Summary | None = None
     _measured: Bools | None = None
 
@@ -77,12 +87,15 @@ class Population(Tabular):
         units: Any = None,
         uncertainty: Uncertainty | None = None,
         directed: bool = False,
+        previous: Any = None,
+        covariates: Any = None,
     ) -> None:
         if units is None:
             units = first_index(clusters, baseline, direct, spillover)
         vars(self)["layout"] = Layout.of(clusters, units)
         effects = dict(zip(EFFECTS, (baseline, direct, spillover), strict=True))
-        self._set({**effects, "graph": graph, "directed": directed, "uncertainty": uncertainty})
+        known = {"previous": previous, "covariates": covariates, "uncertainty": uncertainty}
+        self._set({**effects, "graph": graph, "directed": directed, **known})
 
     def _set(self, values: dict[str, Any]) -> None:
         state, spread = vars(self), self.layout.per_unit
@@ -94,12 +107,16 @@ class Population(Tabular):
         if "graph" in values:
             graph, directed = values["graph"], values.get("directed", False)
             state["network"] = None if graph is None else Network.of(graph, self.units, directed)
-        if "uncertainty" in values:
-            given = Uncertainty() if values["uncertainty"] is None else values["uncertainty"]
-            example = "so.Uncertainty(cluster_sd=...)"
-            state["uncertainty"] = checks.instance(given, "uncertainty", Uncertainty, example)
+        for name, key, read in (
+            ("previous", "previous", partial(self.layout.with_gaps, name="previous")),
+            ("covariates", "_covariates", partial(read_covariates, self.layout)),
+            ("uncertainty", "_stated_uncertainty", _as_uncertainty),
+        ):
+            if name in values:
+                state[key] = None if values[name] is None else read(values[name])
+        state["uncertainty"] = self._stated_uncertainty or self.history or Uncertainty()
         if "notes" in values:
-            state["notes"] = tuple(values["notes"])
+            state["_notes"] = tuple(values["notes"])
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Population is immutable. Use population.replace({name}=...).")
@@ -190,7 +207,7 @@ class Population(Tabular):
 
     def replace(self, **changes: Any) -> "Population":
         """Return a copy with some of the constructor's arguments, or ``notes``, changed."""
-        known = ("clusters", "units", *EFFECTS, "graph", "directed", "uncertainty", "notes")
+        known = [*inspect.signature(Population).parameters, "notes"]
         for name in changes:
             checks.choice(name, "The argument of replace", known)
         if "directed" in changes and "graph" not in changes:
@@ -204,10 +221,10 @@ class Population(Tabular):
                 self.layout.align(np.zeros(len(changes["units"])), "units")
             vars(new)["layout"] = Layout.of(clusters, changes.get("units", self.units))
         new._set(changes)
-        for derived in ("sources", "linked"):
+        for derived in ("sources", "linked", "regressors"):
             vars(new).pop(derived, None)
         # Keep each pass over the edges that the changes do not touch.
-        if touched := changes.keys() - {"uncertainty", "notes"}:
+        if touched := changes.keys() - {"uncertainty", "notes", "previous", "covariates"}:
             vars(new).pop("_guess", None)
         if touched - {"spillover"}:
             vars(new).pop("_per_unit_spillover", None)
@@ -254,6 +271,32 @@ class Population(Tabular):
         return self.labels[self.layout.index]
 
     @property
+    def covariates(self) -> pd.DataFrame | None:
+        """A copy of the covariates as they were given, in row order."""
+        return None if self._covariates is None else self._covariates.set_axis(self.units).copy()
+
+    @cached_property
+    def regressors(self) -> Covariates:
+        """The baseline, the previous outcome and the covariates, as a regression takes them."""
+        given = {"baseline": self.baseline, "previous": self.previous}
+        table = pd.DataFrame({k: v for k, v in given.items() if v is not None}, self.units)
+        return Covariates(pd.concat([table, self.covariates], axis=1))
+
+    @property
+    def history(self) -> Uncertainty | None:
+        """How far outcomes moved from ``previous`` to the baseline, if there is a ``previous``."""
+        if self.previous is None:
+            return None
+        return drift(self.layout.index, self.baseline - self.previous)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed, left out or filled in when the population was built."""
+        if self.previous is None and self._covariates is None:
+            return self._notes
+        return tuple(dict.fromkeys([*self._notes, *self.regressors.notes]))
+
+    @property
     def total_effect(self) -> float:
         """The mean outcome if everyone is treated, less the mean outcome if nobody is."""
         if self._summary is not None:
@@ -286,6 +329,13 @@ class Population(Tabular):
     def linked(self) -> Floats:
         """Each unit's exposure if all are treated: 1, or 0 for a unit with no neighbour."""
         return checks.frozen(self.exposure(1.0).round(12))
+
+    @property
+    def graph_arrays(self) -> tuple[Ints, Ints, Floats]:
+        """P in CSR form, for compiled code. The arrays are empty if there is no graph."""
+        if self.network is None:
+            return np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
+        return self.network.shares.indptr, self.network.shares.indices, self.network.shares.data
 
     def neighbours_mean(self, values: Floats) -> Floats:
         """Average a per-unit vector, or each column of a matrix, over each unit's neighbours."""
@@ -345,14 +395,20 @@ class Population(Tabular):
     @override
     def to_frame(self) -> pd.DataFrame:
         low, middle, high = np.percentile(self.sizes, [0, 50, 100])
+        names = [] if self._covariates is None else list(self._covariates)
         return facts(
             {
                 "cluster sizes": f"{low:,.0f} to {high:,.0f}, median {middle:,.0f}",
                 **self._neighbours(),
+                **({"covariates": ", ".join(map(str, names))} if names else {}),
                 "total effect": self.total_effect,
                 **vars(self.uncertainty),
             }
         )
+
+
+def _as_uncertainty(given: Any) -> Uncertainty:
+    return checks.instance(given, "uncertainty", Uncertainty, "so.Uncertainty(cluster_sd=...)")
 
 
 def checked(population: Any) -> Population:

@@ -151,6 +151,40 @@ class Layout:
             "the units' order, or pass its .to_numpy() to match by position."
         )
 
+    def rows_with_gaps(self, index: pd.Index, name: str) -> Ints:
+        """Like `rows_in`, but the index may leave units out. Their position is -1."""
+        if len(index) == len(self.index):
+            return np.arange(len(index))[self.rows_in(index, name)]
+        require_distinct(index, f"unit id in {name}")
+        if len(unknown := index[~index.isin(self.units)]):
+            raise InputError(
+                f"The index of {name} holds {checks.listing(unknown)}, which is not a unit id. The "
+                f"ids are {checks.listing(self.units[:3])}, ...: index it by those."
+            )
+        numbered = self.units.equals(pd.RangeIndex(len(self.index)))
+        if (
+            index.name is None
+            and index.dtype.kind in "iu"
+            and not numbered
+            and index.max() < len(self.index)
+        ):
+            raise InputError(
+                f"The index of {name} ({checks.listing(index, 3)}) could be row numbers or unit "
+                "ids. If they are ids, say so with .rename_axis('unit')."
+            )
+        return index.get_indexer(self.units)
+
+    def with_gaps(self, values: Any, name: str) -> Floats:
+        """Like `per_unit`, but a unit may be NaN, or be left out of a Series or a mapping."""
+        if isinstance(values, Mapping):
+            values = pd.Series(values).rename_axis("unit")
+        if isinstance(values, pd.Series):
+            rows = self.rows_with_gaps(values.index, name)
+            values = np.append(checks.floats(values, name), np.nan)[rows]
+        array = self.align(values, name)
+        checks.finite(np.where(np.isnan(array), 0, array), name, self.units, "unit")
+        return checks.frozen(array)
+
     def positions(self, labels: Any, name: str) -> Ints:
         """Return where each of ``labels`` stands among the clusters; all must be known."""
         wanted = as_index(labels, name)

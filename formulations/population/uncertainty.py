@@ -72,6 +72,19 @@ class Uncertainty:
         return cls(*variance_components(layout.index, change), spillover_sd)
 
 
+def drift(index: Ints, change: Floats) -> Uncertainty:
+    """Return `Uncertainty.from_history` for the units whose ``change`` is not NaN."""
+    known = ~np.isnan(change)
+    if known.sum() < 2:
+        raise InputError(
+            f"previous has a value for {known.sum()} of the units, so it cannot show how outcomes "
+            "move. Give it for more units, or leave it out."
+        )
+    if np.ptp(index[known]) == 0:
+        return Uncertainty(unit_sd=float(change[known].std(ddof=1)))
+    return Uncertainty(*variance_components(index[known], change[known]))
+
+
 def variance_components(index: Ints, values: Floats) -> tuple[float, float]:
     """Return the standard deviations of the cluster effects in ``values`` and of the rest.
 

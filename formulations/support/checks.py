@@ -175,3 +175,8 @@ def correlation(value: Any, name: str) -> float:
             f"{name} is {plain(value)!r}. Give a correlation of at least 0 and below 1."
         )
     return float(value)
+
+
+def read_only(array: Any) -> Any:
+    """Return a read-only view. numba would otherwise compile once for each mix of writable ones."""
+    return frozen(np.asarray(array).view())

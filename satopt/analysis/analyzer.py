@@ -86,6 +86,12 @@ def analyze(
         graph = checked(population)
     data = TrialData.of(design, assignment, outcomes, graph, directed)
     notes = _about_the_data(data)
+    planned = (design.saved_plan or {}).get("estimator", {}).get("kind")
+    if planned and (population is None or estimator.name != planned):
+        notes.append(
+            "The design was saved with a planned analysis, which this may not be. To run that "
+            "one, use so.load_plan(path, population).analyze."
+        )
     if _inverts(method, design, estimator):
         known = (
             population

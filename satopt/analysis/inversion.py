@@ -24,7 +24,7 @@ from satopt.analysis.unequal_variances import Widening
 from satopt.designs.drawing import Draws
 from satopt.designs.randomness import Purpose, stream
 
-_BLOCK = 1000  # redraws that share one random stream
+_BLOCK = 2560  # redraws that share one random stream
 
 
 class Inference(NamedTuple):
@@ -99,7 +99,7 @@ class RandomizationTest:
 
 def _redraw(shared: tuple[RandomizationTest, Floats], task: tuple[int, int]) -> Floats:
     (test, columns), (number, wanted) = shared, task
-    batches = test.source.sample(wanted, test._seed_of(number))
+    batches = test.source.large_batches(wanted, test._seed_of(number))
     return np.concatenate(list(map(test.weigher.estimator_of(columns), batches)))
 
 

@@ -199,7 +199,7 @@ def cluster(
     clusters: Annotated[
         int | None, flag("N", "How many, of equal size. By default, the graph's communities.")
     ] = None,
-    method: Annotated[str, flag("NAME", "communities, or metis (an extra).")] = "communities",
+    method: Annotated[str, flag("NAME", "communities or metis.")] = "communities",
     seed: Annotated[int, flag("N", "Seeds the method.")] = 0,
     out: Annotated[Path, flag("FILE", "A CSV file, or a folder for one.")] = Path("clusters.csv"),
     force: Force = False,

@@ -8,6 +8,8 @@ from satopt.designs.base import Design
 from satopt.designs.deterministic import DeterministicDesign
 from satopt.designs.independent import IndependentDesign
 from satopt.designs.loading import load_design
+from satopt.designs.partitioning import patches
+from satopt.designs.patch import PatchDesign
 from satopt.designs.randomized import RandomizedDesign
 from satopt.designs.rerandomization import balance
 from satopt.designs.textbook import clustered, stratified, symmetric_beta
@@ -18,11 +20,13 @@ __all__ = [
     "DeterministicDesign",
     "Evaluation",
     "IndependentDesign",
+    "PatchDesign",
     "RandomizedDesign",
     "balance",
     "clustered",
     "evaluate",
     "load_design",
+    "patches",
     "stratified",
     "symmetric_beta",
 ]

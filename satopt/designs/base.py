@@ -52,6 +52,8 @@ class Design(Tabular):
         What the experimenter should know before fielding it.
     saved_seed : int or None
         The seed that was saved with it, if it was loaded from a file that has one.
+    saved_plan : dict or None
+        The planned analysis, if it was loaded from the file of a plan. `load_plan` reads it.
 
     Examples
     --------
@@ -73,6 +75,7 @@ class Design(Tabular):
     base: "Design | None" = None
     notes: tuple[str, ...] = ()
     saved_seed: int | None = None
+    saved_plan: dict[str, Any] | None = None
 
     def __init__(self, population: Population | Layout) -> None:
         self.layout = population if isinstance(population, Layout) else checked(population).layout
@@ -238,6 +241,7 @@ class Design(Tabular):
         """
         left, bits = checks.whole(draws, "draws", 1), stream(seed, Purpose.FIRST_STAGE)
         step = max(1, BATCH_CELLS // max(width, len(self.groups.sizes)))
+        step -= step % 64 * (step > 64)  # Compiled code takes 64 draws at a time.
         while left:
             stages = self._draw(bits.random_raw((min(left, step), self._words)))
             if not (filled := has_both_arms(stages.counts, self.layout)).all():
@@ -311,7 +315,7 @@ class Design(Tabular):
             The seed of the fielded assignment, to keep with the design as ``saved_seed``.
         """
         seed = self.saved_seed if seed is None else checks.whole(seed, "seed")
-        write_design(path, self.layout, self.record(), seed)
+        write_design(path, self.layout, self.record(), seed, self.saved_plan)
 
     def record(self) -> dict[str, Any]:
         """Return what, besides the layout, rebuilds the design, in the types of JSON."""

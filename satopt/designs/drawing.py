@@ -16,7 +16,7 @@ from formulations.support.typing import Bools, Floats
 from satopt.designs.base import Design, cluster_order
 
 # Arrays of this many numbers stay in the processor's cache.
-_CELLS = 200_000
+_CELLS = 400_000
 _FEWEST_DRAWS = 8  # in a batch: a sparse product with several columns costs little more than one
 
 
@@ -62,6 +62,11 @@ class Draws:
         """Yield ``draws`` assignments in batches. The first is that of ``design.assign(seed)``."""
         for stages, treated in self.design.both_stages(draws, seed):
             yield from self.batches(stages.saturations, treated)
+
+    def large_batches(self, draws: int, seed: int) -> Iterator[Assignments]:
+        """Like `sample`, for a caller that holds no array of numbers by unit and draw."""
+        for stages, treated in self.design.both_stages(draws, seed):
+            yield self.batch(stages.saturations, treated)
 
     def require_defined(self, estimator: Estimator) -> None:
         """Refuse an estimator that the design's counts can leave undefined."""

@@ -10,8 +10,9 @@ from satopt.designs.base import Design
 from satopt.designs.deterministic import DeterministicDesign
 from satopt.designs.distributions import Atoms
 from satopt.designs.independent import IndependentDesign
+from satopt.designs.patch import PatchDesign
 from satopt.designs.randomized import RandomizedDesign
-from satopt.designs.storage import damaged, layout_from, read_content
+from satopt.designs.storage import layout_from, read_content, rebuilding
 
 
 def load_design(path: str | os.PathLike[str]) -> Design:
@@ -23,14 +24,11 @@ def load_design(path: str | os.PathLike[str]) -> Design:
         If the file is missing, damaged, edited, or from a newer version of satopt.
     """
     content = read_content(path)
-    try:
+    with rebuilding(path):
         design = _rebuild(layout_from(content), **content["design"])
+        design.saved_plan = None if content.get("plan") is None else dict(content["plan"])
         if content["seed"] is not None:
             design.saved_seed = checks.whole(content["seed"], "seed")
-    except KeyError as error:
-        raise damaged(path, f"it has no field {error}") from None
-    except (TypeError, ValueError, IndexError, OverflowError, RecursionError) as error:
-        raise damaged(path, f"it does not describe a design ({error})") from None
     return design
 
 
@@ -43,6 +41,8 @@ def _rebuild(layout: Layout, kind: str, **parameters: Any) -> Design:
         case IndependentDesign.kind:
             atoms = Atoms(parameters.pop("saturations"), parameters.pop("chances"))
             return IndependentDesign(layout, atoms, **parameters)
+        case PatchDesign.kind:
+            return PatchDesign(layout, **parameters)
         case BalancedDesign.kind:
             return BalancedDesign(_rebuild(layout, **parameters.pop("base")), **parameters)
     raise ValueError(f"its kind is {kind!r}")

@@ -26,6 +26,7 @@ class Purpose(IntEnum):
     SIMULATION = 2
     RANKING = 3
     REDRAWS = 4
+    PARTITION = 5
 
 
 def stream(seed: Any, purpose: Purpose, *key: int) -> np.random.PCG64:
@@ -51,3 +52,9 @@ def shuffles(words: Ints) -> Ints:
     low = np.uint64((1 << width.bit_length()) - 1)
     keys = (words & ~low) | np.arange(width, dtype=np.uint64)
     return (np.sort(keys, axis=1) & low).astype(np.int64)
+
+
+def shuffles_within(words: Ints, sets: Ints) -> Ints:
+    """Turn each row of words into the positions sorted by set, in uniform order inside each."""
+    spare = int(sets.max()).bit_length() + 1
+    return shuffles((words >> np.uint64(spare)) | (sets.astype(np.uint64) << np.uint64(64 - spare)))

@@ -6,7 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from formulations.population.layout import Layout
-from formulations.support.typing import Bools, Floats, Ints
+from formulations.support.typing import Bools, Floats, Ints, override
+from satopt.designs.randomness import shuffles
 
 
 class SecondStage:
@@ -68,3 +69,26 @@ class SecondStage:
                 np.put_along_axis(treated, np.tile(picks, (len(treated) // len(picks), 1)), 1, 1)
             parts.append(treated)
         return np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
+
+
+class OneSplitGroup(SecondStage):
+    """The same for counts that split at most one group, at the cost of that group alone."""
+
+    @override
+    def draw(self, counts: Ints, bits: np.random.PCG64) -> Bools:
+        sizes, treated = self.groups.sizes, self.whole_groups(counts)
+        words = bits.random_raw((len(counts), int(sizes.max())))
+        rows, split = np.nonzero(self.is_split(counts))
+        # The places that the group has, in the order of a shuffle of the largest group's places.
+        order = shuffles(words[rows])
+        inside = order < sizes[split, None]
+        chosen = inside & (inside.cumsum(axis=1) <= counts[rows, split, None])
+        which, turn = np.nonzero(chosen)
+        treated[rows[which], self._members[self.starts[split[which]] + order[which, turn]]] = True
+        return treated
+
+    @cached_property
+    def _members(self) -> Ints:
+        """The units, by group and then by id."""
+        rows = self.groups.rows_by_id
+        return rows[np.argsort(self.groups.index[rows], kind="stable")]

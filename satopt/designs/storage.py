@@ -3,6 +3,8 @@
 import hashlib
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,14 +16,18 @@ from formulations.support.errors import InputError
 from satopt._files import as_path, atomic_write
 
 _FORMAT = "satopt-design"
-_VERSION = 1
+_VERSION = 2
+_FIRST_KINDS = ("deterministic", "randomized", "independent", "balanced")
 
 
-def write_design(path: Any, layout: Layout, record: dict[str, Any], seed: int | None) -> None:
+def write_design(
+    path: Any, layout: Layout, record: dict[str, Any], seed: int | None, plan: dict[str, Any] | None
+) -> None:
     """Write a design's layout and its own record, one field to a line."""
     content = {
         "format": _FORMAT,
-        "version": _VERSION,
+        # A file that needs nothing new stays readable by the release that wrote version 1.
+        "version": 1 if plan is None and _fits_version_1(record) else _VERSION,
         "design": record,
         "seed": seed,
         "clusters": _to_json(layout.labels),
@@ -29,10 +35,18 @@ def write_design(path: Any, layout: Layout, record: dict[str, Any], seed: int | 
         "units": None if layout.members is None else _to_json(layout.units),
         "membership": None if layout.members is None else layout.index.tolist(),
     }
+    if plan is not None:
+        content["plan"] = plan
     content["sha256"] = _checksum(content)
     lines = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in content.items()]
     with atomic_write(path) as file:
         file.write("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _fits_version_1(record: dict[str, Any]) -> bool:
+    return record["kind"] in _FIRST_KINDS and (
+        "base" not in record or _fits_version_1(record["base"])
+    )
 
 
 def read_content(path: Any) -> dict[str, Any]:
@@ -53,7 +67,7 @@ def read_content(path: Any) -> dict[str, Any]:
     if version > _VERSION:
         raise InputError(
             f"{path} was saved by a newer satopt, in version {version} of the format. This one "
-            f"reads version {_VERSION}. Upgrade satopt."
+            f"reads up to version {_VERSION}. Upgrade satopt."
         )
     if content.pop("sha256", None) != _checksum(content):
         raise damaged(path, "it does not match its checksum, so it was changed after it was saved")
@@ -63,6 +77,17 @@ def read_content(path: Any) -> dict[str, Any]:
 def damaged(path: Any, cause: str) -> InputError:
     """Return the error for a file that cannot be trusted."""
     return InputError(f"{path} is damaged: {cause}. Restore the original file.")
+
+
+@contextmanager
+def rebuilding(path: Any) -> Iterator[None]:
+    """Report fields that make no sense as damage to the file."""
+    try:
+        yield
+    except KeyError as error:
+        raise damaged(path, f"it has no field {error}") from None
+    except (TypeError, ValueError, IndexError, OverflowError, RecursionError) as error:
+        raise damaged(path, f"it does not describe a design ({error})") from None
 
 
 def layout_from(content: dict[str, Any]) -> Layout:

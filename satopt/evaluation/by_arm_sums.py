@@ -36,10 +36,9 @@ class ArmSumExperiments:
     ) -> "ArmSumExperiments":
         """Take from the population what the kernel needs."""
         population, layout = source.population, source.population.layout
-        graph = (np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-        if population.network is not None and population.has_interference:
-            shares = population.network.shares
-            graph = (shares.indptr, shares.indices, shares.data)
+        graph: Any = population.graph_arrays
+        if not population.has_interference:
+            graph = tuple(array[:0] for array in graph)
         # No such estimator depends on the baseline's level, which would only cost digits.
         baseline = population.baseline - np.median(population.baseline)
         return cls(
@@ -76,7 +75,7 @@ class ArmSumExperiments:
         shocks = doubt.spillover_sd * normal((batches, LANES))
 
         index, sizes, effects, *graph = map(
-            _read_only, (self.index, self.sizes, self.effects, *self.graph)
+            checks.read_only, (self.index, self.sizes, self.effects, *self.graph)
         )
         sums = np.empty((batches, len(sizes), 2, LANES))
         for at, key in enumerate(keys):
@@ -91,8 +90,3 @@ class ArmSumExperiments:
             sums += np.sqrt(units) * (doubt.unit_sd * normal(sums.shape))
         estimates = (self.cell_weights(units) * sums).sum(axis=(1, 2))
         return (estimates - (self.total_effect + shocks * self.linked)).ravel()[:wanted]
-
-
-def _read_only(array: Any) -> Any:
-    """Workers get some arrays writable and some not, and numba would compile once for each mix."""
-    return checks.frozen(np.asarray(array).view())

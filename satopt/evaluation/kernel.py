@@ -6,8 +6,8 @@ word, and the edges are read once for all of them.
 
 import numpy as np
 
+from formulations.support.compiling import compiled
 from formulations.support.typing import Floats, Ints
-from satopt._compiling import compiled
 
 LANES = 64
 

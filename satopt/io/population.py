@@ -1,7 +1,7 @@
 """Build a population from a table of units and a file of edges."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -24,6 +24,8 @@ _PER_UNIT: dict[str, Callable[[Table, Any, str], Any]] = {
     "baseline": columns.read_effect,
     "direct": columns.read_effect,
     "spillover": columns.read_effect,
+    "previous": columns.read_previous,
+    "covariates": columns.read_covariates,
 }
 _COLUMN_OPTIONS = ("unit", "cluster", *_PER_UNIT)
 _FORMAT_OPTIONS = ("encoding", "decimal", "separator", "sheet", "header")
@@ -39,6 +41,8 @@ def read_population(
     baseline: str | float = 0,
     direct: str | float = 0,
     spillover: str | float = 0,
+    previous: str | None = None,
+    covariates: str | Sequence[str] | None = None,
     directed: bool = False,
     weight: str | None = None,
     uncertainty: Uncertainty | None = None,
@@ -71,6 +75,10 @@ def read_population(
         Columns with no name are called ``column1``, ``column2``, ...
     baseline, direct, spillover : str or float
         A column, or one number for every unit.
+    previous : str, optional
+        The column of the outcome one period before the baseline. It may have gaps.
+    covariates : sequence of str, optional
+        Columns to adjust for. One that holds words is categorical. They may have gaps.
     directed : bool
         Whether the row ``i,k`` means only that i names k as a neighbour. Undirected edges count
         once however often they are listed. GraphML and npz carry their own direction.
@@ -108,7 +116,7 @@ def read_population(
         If a file is wrong or ambiguous. The message names the file, the line and the way out.
     """
     options = dict(locals())  # The arguments alone, as long as this comes first.
-    names = [options[name] for name in _COLUMN_OPTIONS]
+    names = [name for key in _COLUMN_OPTIONS for name in columns.column_names(options[key])]
     table_format = {name: options.pop(name) for name in _FORMAT_OPTIONS}
     return population_from_table(read_table(options.pop("units"), names, **table_format), **options)
 
@@ -134,7 +142,7 @@ def population_from_table(table: Table, **options: Any) -> Population:
     file = None if options["edges"] is None else load(options["edges"])
     unit, cluster = columns.default_columns(table, options["unit"], options["cluster"])
     clusters = columns.read_clusters(table, cluster, similar_ids)
-    used = [name for name in (cluster, *map(options.get, _PER_UNIT)) if isinstance(name, str)]
+    used = [cluster, *(name for key in _PER_UNIT for name in columns.column_names(options[key]))]
     ids = columns.read_ids(table, unit, used, needed=file is not None and file.form != "npz")
     population = Population(
         clusters, **_per_unit(table, clusters, options), uncertainty=options["uncertainty"]

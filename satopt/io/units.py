@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.options import option
 from formulations.support.typing import Floats
-from satopt.io import ids, limits
+from satopt.io import cells, ids, limits, numbers
 from satopt.io.header import fold
 from satopt.io.messages import counted, quote
 from satopt.io.table import Table
@@ -97,3 +98,39 @@ def filled_baseline(table: Table, column: str, clusters: pd.Index) -> Floats:
         f"the first in {table.where(gaps[0])}."
     )
     return np.where(np.isnan(values), means, values)
+
+
+def read_previous(table: Table, column: str | None, keyword: str) -> Floats | None:
+    """Return a column of numbers that may have gaps."""
+    return None if column is None else table.numbers(column, keyword, missing=True)
+
+
+def read_covariates(table: Table, names: Any, keyword: str) -> pd.DataFrame | None:
+    """Return columns of numbers, or else of categories, with NaN where a cell is empty."""
+    if not (names := column_names(names)):
+        return None
+    return pd.DataFrame({name: _covariate(table, name, keyword) for name in names})
+
+
+def column_names(given: Any) -> list[str]:
+    """Return the names in an option that holds one, several, or a number or None for none."""
+    if isinstance(given, str):
+        return [given]
+    return list(given) if isinstance(given, Iterable) else []
+
+
+def _covariate(table: Table, column: str, keyword: str) -> Any:
+    name = table.name(column, keyword)
+    if table.cells(name).dtype.kind in "biuf" and name not in table.value_labels:
+        return table.numbers(name, keyword, missing=True)
+    codes, texts = cells.to_text(table, name, table.value_labels.get(name, table.cells(name)))
+    texts = np.array([cells.trim(text) for text in texts], dtype=object)
+    # "None" is an answer in many surveys, so among words it stays one.
+    gaps = np.array([numbers.is_missing(text) and text.casefold() != "none" for text in texts])
+    numeric = np.array([numbers.is_number(text) for text in texts])
+    # A few words among numbers are slips, which the error from reading numbers names.
+    if np.mean(numeric[codes][~gaps[codes]].tolist() or 1) > 0.5:
+        return table.numbers(name, keyword, missing=True)
+    table.note(f"{name!r} was read as {counted(len(set(texts[~gaps])), 'level')} of a category.")
+    texts[gaps] = None
+    return texts[codes]

@@ -88,10 +88,15 @@ def cautions(population: Population, design: Design) -> list[str]:
                 "to stand in for the spillover that the comparison misses. If treatment does "
                 "nothing, the estimate will still be about that far from 0."
             )
+    return notes + varying_total(design)
+
+
+def varying_total(design: Design) -> list[str]:
+    """Return a note if the number treated differs from draw to draw."""
     totals = design.first_stages(_DRAWS_OF_TOTALS, 0).sum(axis=1)
-    if totals.max() - totals.min() > 1:
-        notes.append(
-            f"The number treated varies from draw to draw: {totals.min():,} to {totals.max():,} in "
-            f"{_DRAWS_OF_TOTALS} draws, and {design.expected_treated:,.0f} on average."
-        )
-    return notes
+    if totals.max() - totals.min() <= 1:
+        return []
+    return [
+        f"The number treated varies from draw to draw: {totals.min():,} to {totals.max():,} in "
+        f"{_DRAWS_OF_TOTALS} draws, and {design.expected_treated:,.0f} on average."
+    ]

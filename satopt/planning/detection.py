@@ -112,7 +112,6 @@ def power(
     -------
     Power
     """
-    from scipy.optimize import brentq
     from scipy.special import ndtr, ndtri
 
     source, estimator = Draws(population, design), as_estimator(estimator)
@@ -125,12 +124,11 @@ def power(
     error = checks.instance(given, "evaluation", Evaluation, "so.evaluate(population, design)")
     bias, spread, critical = error.bias, float(np.sqrt(error.variance)), -ndtri(alpha / 2)
 
-    def rejection(mean: float, scale: float = spread) -> float:
-        if not scale:
+    def rejection(mean: float) -> float:
+        if not spread:
             return float(mean != 0)
-        return float(ndtr(mean / scale - critical) + ndtr(-mean / scale - critical))
+        return float(ndtr(mean / spread - critical) + ndtr(-mean / spread - critical))
 
-    needed = brentq(lambda t: rejection(t, 1.0) - target, 0, critical + abs(ndtri(target)) + 1)
     notes = []
     if not spread:
         notes.append(
@@ -147,7 +145,7 @@ def power(
     if caution := _against_the_ideal_test(design):
         notes.append(caution)
     return Power(
-        detectable_effect=needed * spread + abs(bias),
+        detectable_effect=standardised_effect(alpha, target) * spread + abs(bias),
         power=rejection(effect + bias),
         false_positive_rate=false_positives,
         bias=bias,
@@ -157,6 +155,19 @@ def power(
         target=target,
         estimand=estimand,
         notes=tuple(notes),
+    )
+
+
+def standardised_effect(alpha: float, target: float) -> float:
+    """Return the effect, in standard deviations, that a two-sided normal test finds so often."""
+    from scipy.optimize import brentq
+    from scipy.special import ndtr, ndtri
+
+    critical = -ndtri(alpha / 2)
+    return brentq(
+        lambda t: ndtr(t - critical) + ndtr(-t - critical) - target,
+        0,
+        critical + abs(ndtri(target)) + 1,
     )
 
 

@@ -14,8 +14,7 @@ from formulations.support import checks
 from formulations.support.display import Tabular, facts
 from formulations.support.errors import InputError
 from formulations.support.typing import Ints, Sparse, override
-
-_METIS_RESOLUTION = 1000  # METIS takes whole weights; the heaviest link gets this one
+from satopt.designs.partitioning import metis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +78,7 @@ def cluster_graph(
         The unit ids, including those with no edge. By default, the ids that the graph holds.
     method : {"communities", "metis"}
         Louvain communities from networkx, or METIS, which is much faster on large graphs. METIS
-        needs ``clusters`` and the ``metis`` extra.
+        needs ``clusters``.
     seed : int
         With the same libraries, a seed gives the same clusters whatever the order of the rows.
     directed : bool
@@ -104,7 +103,9 @@ def cluster_graph(
     links = (shares + shares.T).tocsr()[order][:, order].sorted_indices()
     notes = []
     if method == "metis":
-        parts = _metis(links, clusters, seed)
+        if clusters is None:
+            raise InputError("METIS needs the number of clusters. Give clusters= / --clusters.")
+        parts = metis(links, clusters, seed)
     elif clusters is not None:
         parts = _packed(links, clusters, seed)
     else:
@@ -137,26 +138,6 @@ def _ids_in(graph: Any) -> Any:
     if hasattr(graph, "is_directed"):
         return list(graph.nodes)
     return pd.RangeIndex(graph.shape[0] if getattr(graph, "shape", ()) else 0)
-
-
-def _metis(links: Sparse, clusters: int | None, seed: int) -> Ints:
-    if clusters is None:
-        raise InputError("METIS needs the number of clusters. Give clusters= / --clusters.")
-    try:
-        import pymetis
-    except ImportError:
-        raise InputError(
-            "METIS is not installed. Run pip install pymetis, or use the method 'communities'."
-        ) from None
-    weights = np.ceil(links.data / links.data.max() * _METIS_RESOLUTION).astype(np.int64)
-    found = pymetis.part_graph(
-        clusters,
-        pymetis.CSRAdjacency(links.indptr, links.indices),
-        recursive=True,  # the direct method leaves unequal parts when the graph is disconnected
-        eweights=weights,
-        options=pymetis.Options(seed=seed % (2**31 - 1)),
-    )
-    return np.asarray(found[1])
 
 
 def _communities(links: Sparse, seed: int) -> Ints:

@@ -17,7 +17,7 @@ from formulations.support.typing import Floats, override
 from satopt.planning.effects import fit_effects
 
 # One period cannot show how outcomes move, so assume this share of their spread.
-_DRIFT = 1 / 3
+DRIFT = 1 / 3
 
 
 def fit_pilot(
@@ -187,8 +187,8 @@ class PilotFit(Tabular):
         within = variance_components(layout.index[seen], baseline[seen])[1]
         means[counts == 0] = baseline[seen].mean()
         # What is filled in is in doubt by the whole spread.
-        cluster_sd = between * np.sqrt(np.where(counts > 0, _DRIFT**2, 1).mean())
-        unit_sd = within * np.sqrt(np.where(seen, _DRIFT**2, 1).mean())
+        cluster_sd = between * np.sqrt(np.where(counts > 0, DRIFT**2, 1).mean())
+        unit_sd = within * np.sqrt(np.where(seen, DRIFT**2, 1).mean())
         return np.where(seen, baseline, means[layout.index]), cluster_sd, unit_sd
 
     def _title(self) -> str:

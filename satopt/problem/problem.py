@@ -119,6 +119,11 @@ class Problem(Tabular):
             vars(self).update(_first=first.copy(), _known_feasible=True)
         return first
 
+    @property
+    def region(self) -> Region:
+        """The total and the constraints as solvers read them, feasible or not."""
+        return self._program.region
+
     def compile(self) -> Program:
         """Return what the solvers are given. Raises `InfeasibleError` if no design is feasible."""
         if not self._known_feasible:

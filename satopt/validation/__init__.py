@@ -1,6 +1,6 @@
 """Checks on a design by simulation."""
 
-from satopt.evaluation.simulation import Simulation, simulate
+from satopt.evaluation.simulation import Simulation, simulate  # released from here
 from satopt.validation.report import Check, Validation
 from satopt.validation.validator import validate
 

@@ -1,27 +1,22 @@
 """Check that a design is feasible, that its figures are right and that no rival beats it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from formulations.estimators.weigher import UndefinedEstimate
 from formulations.forms.measure import Measure
-from formulations.population import Population
 from formulations.support import checks
 from satopt.designs import Design
 from satopt.designs.base import cluster_order
 from satopt.evaluation import evaluate
-from satopt.evaluation.simulation import Simulation, simulate
 from satopt.problem import Problem
 from satopt.solvers import Program, moments
+from satopt.validation.agreement import STANDARD_ERRORS, Simulations, float_error, measure_error
 from satopt.validation.report import Check, Validation
 from satopt.validation.rivals import EVEN_SPLIT, Rival, best_rivals
 
-# Standard errors allowed. A miss is simulated again at greater length before it counts, because
-# a sample that lacks a rare large error understates its own standard error.
-_Z = 4.5
-_RETRY_FACTOR = 10
 _FEWEST_DRAWS = 100
 _FIRST_STAGES = 500
 # Near an optimum of 0, any gain is large in relative terms; this share of the gain over the even
@@ -67,7 +62,7 @@ def validate(
     program, measure = problem.compile(), problem.objective.measure(problem.population)
     found = [_feasibility(program, design)]
 
-    trials = _Trials(draws, seed, n_jobs, progress)
+    trials = Simulations(draws, seed, n_jobs, progress)
     whole = (
         replace(measure, population=problem.population) if measure else Measure(problem.population)
     )
@@ -77,20 +72,18 @@ def validate(
         if found[0].passed:
             raise
         return Validation(tuple(found), None)
-    bias = trials.compare(design, whole, "bias", formula.bias, formula.bias_error)
-    variance = trials.compare(design, whole, "variance", formula.variance, formula.variance_error)
-    found += [bias, variance]
+    found += trials.check_moments(design, whole, formula)
     value, error = problem.value(design), 0.0
     if measure:
         if not design.is_deterministic:
-            error = _spread(measure, formula.bias, formula.bias_error, formula.variance_error)
+            error = measure_error(measure, formula.bias, formula.bias_error, formula.variance_error)
         found.append(trials.compare(design, measure, "objective", value, error))
 
     if rivals := best_rivals(program, design, np.random.default_rng(seed)):
         gain = min((abs(r.value - value) for r in rivals if r.family == EVEN_SPLIT), default=np.inf)
         scale = abs(value) if program.randomized else program.scale
         slack = tolerance * abs(value) + _NEGLIGIBLE * (min(gain, scale) + _NEGLIGIBLE * scale)
-        slack += _rounding(problem.population) ** 2 if program.randomized else 0
+        slack += float_error(problem.population) ** 2 if program.randomized else 0
         found += [_against(rival, value, error, slack, tolerance) for rival in rivals]
         if measure:
             closest = min(rivals, key=lambda rival: rival.value)
@@ -118,66 +111,10 @@ def _feasibility(program: Program, design: Design) -> Check:
 
 
 def _against(rival: Rival, value: float, error: float, slack: float, tolerance: float) -> Check:
-    margin = slack + _Z * np.hypot(error, rival.error)
+    margin = slack + STANDARD_ERRORS * np.hypot(error, rival.error)
     passed = bool(np.isfinite(value) and rival.value >= value - margin)
     best = f"best of {rival.tried:,}: " if rival.tried > 1 else ""
     if rival.family == EVEN_SPLIT and rival.design.is_deterministic:
         best = "rounded to fixed counts: "
     verdict = "" if passed else f", better by more than {100 * tolerance:g}%"
     return Check(rival.family, passed, f"{best}{rival.value:.4g} against {value:.4g}{verdict}")
-
-
-def _rounding(population: Population) -> float:
-    """Return a size of error in the estimate that floating point alone could explain."""
-    return 1e-9 * population.scale
-
-
-def _spread(measure: Measure, bias: float, bias_error: float, variance_error: float) -> float:
-    """Return the standard error of a measure, wide enough for a bias near 0."""
-    squared = bias_error * (2 * abs(bias) + _Z * bias_error)
-    return measure.bias_weight * squared + measure.variance_weight * variance_error
-
-
-@dataclass
-class _Trials:
-    """Simulations, each run once however many checks read it."""
-
-    draws: int
-    seed: int
-    n_jobs: int
-    progress: Callable[[int], None] | None
-
-    def __post_init__(self) -> None:
-        self._done: dict[tuple[object, ...], Simulation] = {}
-
-    def run(self, design: Design, measure: Measure, factor: int) -> Simulation:
-        key = (design, measure.population, factor)
-        if key not in self._done:
-            self._done[key] = simulate(
-                measure.population,
-                design,
-                draws=factor * self.draws,
-                seed=self.seed,
-                estimator=measure.estimator,
-                n_jobs=self.n_jobs,
-                progress=self.progress,
-            )
-        return self._done[key]
-
-    def compare(
-        self, design: Design, measure: Measure, name: str, claimed: float, error: float
-    ) -> Check:
-        """Check a claimed ``bias``, ``variance`` or ``objective`` against simulation."""
-        rounding = _rounding(measure.population)
-        for factor in (1, _RETRY_FACTOR):
-            run = self.run(design, measure, factor)
-            spread = _spread(measure, run.bias, run.bias_error, run.variance_error)
-            seen, noise, floor = {
-                "bias": (run.bias, run.bias_error, rounding),
-                "variance": (run.variance, run.variance_error, 1e4 * rounding**2),
-                "objective": (measure.of(run.bias, run.variance), spread, 1e4 * rounding**2),
-            }[name]
-            allowed = _Z * np.hypot(noise, error) + floor + 1e-9 * abs(seen)
-            if passed := bool(abs(seen - claimed) <= allowed):
-                break
-        return Check(name, passed, f"formula {claimed:.4g}, simulated {seen:.4g} ± {noise:.2g}")

@@ -36,6 +36,7 @@ KINDS = {
     "independent": lambda p: so.IndependentDesign(
         p, stats.rv_discrete(values=([0.3, 0.75], [0.6, 0.4]))
     ),
+    "patches": lambda p: so.PatchDesign(p, [int(unit) // 2 % 2 for unit in p.units], treated=0.4),
     "balanced": lambda p: so.balance(p, so.symmetric_beta(p, 1), keep=0.5, seed=3, pool=12),
 }
 

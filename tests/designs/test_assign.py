@@ -18,6 +18,7 @@ PINNED = {
     "stratified": "010010110011101001100",
     "clustered": "000001111111000000000",
     "independent": "010010110111111001100",
+    "patches": "110010010001000011001",
     "balanced": "010000010011111001110",
 }
 
@@ -51,8 +52,10 @@ def test_assignments_have_the_counts_of_the_first_stages(make, village):
     counts, (fewest, most) = design.first_stages(500, 4), design.count_range()
     treated = np.concatenate(list(design.assignments(500, 4)))
     assert np.array_equal(treated @ np.eye(4)[population.layout.index], counts)
-    assert np.array_equal(counts.min(axis=0), fewest)
-    assert np.array_equal(counts.max(axis=0), most)
+    assert ((fewest <= counts) & (counts <= most)).all()
+    if design.is_saturation_design:  # For patches they are only bounds.
+        assert np.array_equal(counts.min(axis=0), fewest)
+        assert np.array_equal(counts.max(axis=0), most)
 
 
 def test_batches_change_nothing(make, village, monkeypatch):

@@ -76,7 +76,7 @@ def test_reformatting_does_no_harm(tmp_path):
         (lambda data: data.replace(b"0.35", b"0.36"), "checksum"),
         (lambda data: data.replace(b"0.35", b"NaN"), "not a finite number"),
         (lambda data: data.replace(b"0.35", b"1e999"), "not a finite number"),
-        (lambda data: data.replace(b'"version": 1', b'"version": 2'), "Upgrade satopt"),
+        (lambda data: data.replace(b'"version": 1', b'"version": 99'), "Upgrade satopt"),
         (lambda data: data.replace(b'"version": 1', b'"version": "1"'), "its version is '1'"),
     ],
 )

@@ -18,7 +18,7 @@ from functools import partial
 
 from numba import njit, uint64
 
-from satopt._compiling import compiled
+from formulations.support.compiling import compiled
 from satopt.solvers.annealing.layout import (
     BEST,
     BIAS_LINEAR,

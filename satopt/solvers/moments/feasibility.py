@@ -14,7 +14,7 @@ from satopt.solvers.program import Program
 
 TOTAL, SYMMETRY = "the total", "symmetry"
 _MOST_STAGES = 2_000
-_MOST_DRIFT = 0.05  # of the smaller arm
+MOST_DRIFT = 0.05  # of the smaller arm
 
 
 def randomized_feasible(region: Region, symmetric: bool) -> bool:
@@ -44,7 +44,7 @@ def randomized_violations(program: Program, design: Design) -> list[str]:
         miss = abs(base.expected_treated - region.total) / design.layout.n_units
         on_total = miss <= FeasibleSaturations(region, symmetric).miss + NOISE
     arm = min(region.total, design.layout.n_units - region.total)
-    if not on_total or abs(design.expected_treated - base.expected_treated) > _MOST_DRIFT * arm:
+    if not on_total or abs(design.expected_treated - base.expected_treated) > MOST_DRIFT * arm:
         broken.append(TOTAL)
     if symmetric:
         mirrored = base.dealt_saturations is not None and is_symmetric(base.dealt_saturations)

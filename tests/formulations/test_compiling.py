@@ -1,6 +1,6 @@
 import numba
 
-from satopt._compiling import compiled
+from formulations.support.compiling import compiled
 
 
 def test_a_function_runs_where_nothing_can_be_cached(monkeypatch):

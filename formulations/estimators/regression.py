@@ -1,0 +1,143 @@
+"""Regression on treatment, exposure and covariates."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from formulations.estimators.adjustment import Adjustment
+from formulations.estimators.assignments import Assignments
+from formulations.estimators.base import BatchedEstimator
+from formulations.estimators.effect import Effect, as_effect
+from formulations.estimators.exposure_models import MODELS
+from formulations.estimators.least_squares import LeastSquares
+from formulations.estimators.weigher import Weigher
+from formulations.population import Population
+from formulations.population.covariates import Column
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import override
+
+# With no noise in the units the ICC would be 1, at which Σ has no inverse.
+_HIGHEST_ICC = 0.99
+# Each cluster mean costs a degree of freedom between clusters.
+_CLUSTERS_PER_MEAN = 15
+
+
+@dataclass(frozen=True)
+class Regression(BatchedEstimator):
+    """Generalised least squares of the outcome on treatment, exposure and covariates.
+
+    It always adjusts for what the design makes unequal: the blocks, and each unit's probability
+    of treatment and mean exposure.
+
+    Parameters
+    ----------
+    estimand : Effect or str, default "total"
+    exposure : {"linear", "by_arm", None}, default "linear"
+        One slope in the treated share of a unit's neighbours; one for the treated and one for
+        the rest; or none, which misses any spillover that reaches both arms.
+    covariates : sequence of str, optional
+        Exactly these: ``"baseline"``, ``"previous"`` or columns of the population's covariates.
+        By default all that the population has, and also the cluster means of the first of
+        them: one for every 15 clusters.
+    icc : float, optional
+        The working correlation of two units of one cluster. At 0 this is ordinary least squares.
+        By default it comes from the population's uncertainty, and is 0 if there is none. A wrong
+        value costs precision, not validity.
+
+    Examples
+    --------
+    >>> import satopt as so
+    >>> population = so.stochastic_block_model([30] * 4, degree=4, mixing=0.1, spillover=2)
+    >>> assignment = so.stratified(population).assign(seed=1)
+    >>> weights = so.Regression("spillover").weights(population, assignment)
+    >>> estimate = weights @ population.outcomes(assignment["treated"])
+    >>> bool(abs(estimate - population.total_effect) < 1e-9)
+    True
+    """
+
+    estimand: Any = "total"
+    _: KW_ONLY
+    exposure: str | None = "linear"
+    covariates: Iterable[Any] | None = None
+    icc: float | None = None
+
+    def __post_init__(self) -> None:
+        effect = as_effect(self.estimand)
+        object.__setattr__(self, "estimand", effect)
+        if self.exposure is not None:
+            checks.choice(self.exposure, "exposure", [name for name in MODELS if name])
+        elif not effect.own_change:
+            raise InputError(
+                f"exposure=None leaves exposure out, so it cannot estimate {effect.description}. "
+                "Use exposure='linear'."
+            )
+        if self.covariates is not None:
+            names = [self.covariates] if isinstance(self.covariates, str) else self.covariates
+            example = "a list of names, such as ['baseline']. Their values go in the Population"
+            if hasattr(names, "columns") or not isinstance(names, Iterable):
+                raise InputError(f"covariates is a {type(names).__name__}. Pass {example}.")
+            object.__setattr__(self, "covariates", tuple(map(checks.plain, names)))
+        if self.icc is not None:
+            object.__setattr__(self, "icc", checks.correlation(self.icc, "icc"))
+
+    @property
+    @override
+    def name(self) -> str:
+        return "regression" if self._is_standard else super().name
+
+    @property
+    @override
+    def description(self) -> str:
+        return "the regression" if self._is_standard else super().description
+
+    def working_icc(self, population: Population) -> float:
+        """Return ``icc``, or its default on this population."""
+        return min(population.uncertainty.icc, _HIGHEST_ICC) if self.icc is None else self.icc
+
+    @override
+    def settled(self, population: Population) -> "Regression":
+        return replace(self, icc=self.working_icc(population)) if type(self) is Regression else self
+
+    def covariate_columns(self, population: Population) -> list[Column]:
+        """Return the covariates as numbers, with the cluster means that the default adds."""
+        columns, layout = population.regressors.columns(self.covariates), population.layout
+        if self.covariates is not None:
+            return columns
+        means = []
+        for name, label, values in columns:
+            inside = layout.deviations(values)
+            if min(np.ptp(inside), np.ptp(values - inside)) > 1e-9 * np.ptp(values):
+                means.append(Column(name, f"the cluster mean of {label}", values - inside))
+        return columns + means[: len(layout.sizes) // _CLUSTERS_PER_MEAN]
+
+    def adjustment(self, example: Assignments) -> tuple[Adjustment, list[str]]:
+        """Return all that it adjusts for under the design of ``example``, and the names."""
+        population, chances = example.population, example.probabilities
+        covariates = self.covariate_columns(population)
+        labels = [column.label for column in covariates]
+        by_design = {
+            "the probability of treatment": chances,
+            "mean exposure": population.neighbours_mean(chances),
+        }
+        unequal = {name: each for name, each in by_design.items() if np.ptp(each) > 1e-9}
+        columns = (
+            np.array([*(c.values for c in covariates), *unequal.values()])
+            .reshape(-1, len(chances))
+            .T
+        )
+        icc, blocks = self.working_icc(population), example.blocks
+        rest = Adjustment(population.layout, population.measured, icc, blocks, columns)
+        return rest, [*labels, *["the blocks"] * (blocks is not None), *unequal]
+
+    @override
+    def _batched(self, example: Assignments) -> Weigher:
+        model, (rest, names) = MODELS[self.exposure](example), self.adjustment(example)
+        effects: list[Effect] = list(dict.fromkeys([self.estimand, *model.reported]))
+        weigher = LeastSquares(self.description, effects, model, rest)
+        adjusts = f"adjusts for {checks.listing(names, 8)}" if names else "has no covariate"
+        icc = self.working_icc(example.population)
+        weigher.notes = (f"The regression {adjusts}. Its working ICC is {icc:.3g}.",)
+        return weigher

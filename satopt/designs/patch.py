@@ -1,0 +1,129 @@
+"""A design that treats pieces of each cluster whole."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.population import Population
+from formulations.population.layout import Layout, as_index
+from formulations.support import checks
+from formulations.support.errors import InputError
+from formulations.support.typing import Floats, Ints, override
+from satopt.designs.built_in import BuiltInDesign
+from satopt.designs.pivotal import Pivotal
+from satopt.designs.second_stage import OneSplitGroup
+from satopt.designs.stages import Stages
+
+
+class PatchDesign(BuiltInDesign):
+    """Treat patches whole, with an exact total and one probability for all. `patches` makes one.
+
+    The pivotal method decides the patches of each cluster, and then those that are left over. So
+    every cluster is within one patch of the treated share. At most one patch is split.
+
+    Parameters
+    ----------
+    population : Population
+    patches : array-like
+        A label for each unit; a Series is matched by unit id. Units share a patch if they share
+        a label and a cluster.
+    treated : float or int, default 0.5
+        A share, which is rounded to whole units, or a count.
+    """
+
+    kind = "patches"
+
+    def __init__(
+        self, population: Population | Layout, patches: Any, *, treated: float = 0.5
+    ) -> None:
+        super().__init__(population)
+        layout = self.layout
+        self._treated = checks.treated_count(treated, layout.n_units)
+        self.groups = layout.regrouped(_numbered(layout, patches))
+        self.second_stage = OneSplitGroup(self.groups)
+        self._cluster_of = np.empty(len(self.groups.sizes), dtype=np.int64)
+        self._cluster_of[self.groups.index] = layout.index
+        self._pivotal = Pivotal([np.argsort(layout.text_order)[self._cluster_of]])
+
+    @property
+    def patches(self) -> pd.Series:
+        """Each unit's patch, by unit id. Patches are numbered from 0."""
+        return pd.Series(self.groups.index, self.units, name="patch", copy=True)
+
+    @property
+    def _words(self) -> int:
+        return self._pivotal.words
+
+    def _draw(self, words: Ints) -> Stages:
+        # In N-ths of a unit, a patch's expected count is a whole number.
+        sizes, units = self.groups.sizes.astype(np.int64), self.layout.n_units
+        masses = self._pivotal.round(sizes * self._treated, sizes * units, words)
+        return self._stages_of(masses // units)
+
+    @property
+    @override
+    def expected_treated(self) -> float:
+        return float(self._treated)
+
+    @override
+    def group_probabilities(self) -> Floats:
+        return np.full(len(self.groups.sizes), self._treated / self.layout.n_units)
+
+    @override
+    def most_treated(self) -> float:
+        return self._treated
+
+    @override
+    def count_range(self) -> tuple[Ints, Ints]:
+        sizes, largest = self.layout.sizes, np.zeros(len(self.labels), dtype=np.int64)
+        np.maximum.at(largest, self._cluster_of, self.groups.sizes)
+        whole, rest = np.divmod(sizes * self._treated, self.layout.n_units)
+        return np.maximum(whole - largest + 1, 0), np.minimum(
+            whole + (rest > 0) + largest - 1, sizes
+        )
+
+    @override
+    def list_stages(self, most: int) -> tuple[Stages, Floats] | None:
+        sizes, units = self.groups.sizes, self.layout.n_units
+        listed = self._pivotal.outcomes(sizes * self._treated, sizes * units, most)
+        return listed and (self._stages_of(listed[0] // units), listed[1])
+
+    @override
+    def can_give(self, counts: Ints) -> bool:
+        return bool(counts.sum() == self._treated and self.second_stage.is_split(counts).sum() <= 1)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"patches": self.groups.index.tolist(), "treated": self._treated}
+
+    def _title(self) -> str:
+        sizes = self.groups.sizes
+        return (
+            f"Patch design: treats {self._treated:,} of {self.layout.n_units:,} units in "
+            f"{len(self.labels):,} clusters, in {len(sizes):,} patches of {sizes.min():,} to "
+            f"{sizes.max():,}"
+        )
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        return super().to_frame().assign(patches=np.bincount(self._cluster_of))
+
+
+def _numbered(layout: Layout, patches: Any) -> Ints:
+    """Number the patches in the order of their first ids, so that labels and rows do not matter."""
+    labels = as_index(patches, "patches")
+    if len(labels) != len(layout.index):
+        raise InputError(
+            f"patches has {len(labels):,} labels but there are {len(layout.index):,} units. Give "
+            "one for each."
+        )
+    if isinstance(patches, pd.Series):
+        labels = labels[layout.rows_in(patches.index, "patches")]
+    if ((codes := labels.factorize()[0]) < 0).any():
+        raise InputError(
+            f"The patch is missing for unit {checks.listing(layout.units[codes < 0])}. Give every "
+            "unit one."
+        )
+    rows, index = layout.rows_by_id, np.empty(len(codes), dtype=np.int64)
+    index[rows] = pd.factorize((codes * len(layout.sizes) + layout.index)[rows])[0]
+    return index

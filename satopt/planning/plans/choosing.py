@@ -1,0 +1,126 @@
+"""From a population to a plan."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from formulations import Constraint
+from formulations.estimators.effect import as_effect
+from formulations.population import Population, checked
+from formulations.support import checks
+from formulations.support.errors import InputError, SatoptWarning
+from satopt._parallel import check_jobs, run_tasks
+from satopt.planning.plans import candidates as options
+from satopt.planning.plans import summary
+from satopt.planning.plans.checking import validate_pair
+from satopt.planning.plans.forecast import Forecast
+from satopt.planning.plans.limits import Limits
+from satopt.planning.plans.ranking import Ranking
+from satopt.planning.plans.result import Plan
+
+
+def plan(
+    population: Population,
+    *,
+    estimand: Any = "total",
+    treated: float = 0.5,
+    constraints: Iterable[Constraint] = (),
+    shape_sd: float | None = None,
+    seed: int = 0,
+    n_jobs: int = 1,
+    progress: Callable[[str], None] = lambda step: None,
+) -> Plan:
+    """Choose a design and an estimator together, for the least error and an honest interval.
+
+    The candidates are the even split, patches of several sizes, whole clusters, the optimised
+    saturation designs and their rerandomized forms. Each is scored with its best regression. The
+    plan is the pair with the least error among those that support a test and an interval.
+
+    Parameters
+    ----------
+    population : Population
+        With ``previous``, errors are predicted by placebo. Whatever must be assumed is noted.
+    estimand : Effect or str, default "total"
+    treated : float or int, default 0.5
+        A share of the units, or a count.
+    constraints : sequence of Constraint
+        As in `Problem`. Every draw of the design meets them.
+    shape_sd : float, optional
+        How much spillover may have another shape than the stated one, in the outcome's units. By
+        default a third of the spillover. Larger values favour larger patches and whole clusters.
+    seed : int, default 0
+        For the patches and the simulations. The seed of ``assign`` draws the assignment.
+    n_jobs : int, default 1
+        As in `simulate`. The result does not depend on it.
+    progress : callable, optional
+        Called with the name of each of four steps as it begins.
+
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
+    >>> import satopt as so
+    >>> doubt = so.Uncertainty(cluster_sd=0.5, unit_sd=1)
+    >>> population = so.stochastic_block_model(
+    ...     [40] * 12, degree=4, mixing=0.1, direct=1, spillover=0.5, uncertainty=doubt
+    ... )
+    >>> plan = so.plan(population)
+    >>> assignment = plan.design.assign(seed=7)
+    >>> result = plan.analyze(assignment, population.outcomes(assignment["treated"]))
+    >>> round(result.estimate, 6) == round(population.total_effect, 6)
+    True
+    """
+    effect, seed = as_effect(estimand), checks.whole(seed, "seed")
+    doubt = checked(population).uncertainty.spillover_sd
+    if shape_sd is None:
+        shape_sd = (float(np.abs(population.spillover).mean()) or doubt) / 3
+    shape_sd, n_jobs = checks.number(shape_sd, "shape_sd", low=0), check_jobs(n_jobs)
+    forecast = Forecast.of(population, seed)
+    listed = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
+    limits, notes = Limits(forecast.model, treated, listed), list[str]()
+    limits.region  # noqa: B018 - a bad total or constraint is an error, not a candidate left out
+    ranking = Ranking(forecast, limits, options.estimators(forecast.model, effect), shape_sd, seed)
+    # Each design keeps its warnings as notes, and only the chosen one's matter.
+    with warnings.catch_warnings(action="ignore", category=SatoptWarning):
+        progress("Finding the candidates")
+        found = list(options.candidates(limits, effect, seed, notes))
+        progress("Scoring the candidates")
+        entries = ranking.ranked(run_tasks(Ranking.screen, ranking, found, n_jobs))
+        progress("Rerandomizing")
+        tasks = ranking.worth_rerandomizing(entries)
+        entries = ranking.ranked(
+            [*entries, *run_tasks(Ranking.rerandomize, ranking, tasks, n_jobs)]
+        )
+        entries = ranking.settled(entries, n_jobs)
+        if not entries:
+            raise InputError(
+                f"No candidate design can estimate {effect.description} on this population. It "
+                "needs a graph, or several clusters of several units. Give those, or loosen the "
+                "constraints."
+            )
+        progress("Validating by simulation")
+        best = entries[0]
+        validation, intervals = validate_pair(
+            limits, best.design, best.score.estimator, seed, n_jobs
+        )
+    rest = sorted(entries[1:], key=lambda entry: ranking.key(entry.score))
+    scores = {entry.name: entry.score for entry in (best, *rest)}
+    comparison, by_shape = summary.comparison(scores, shape_sd), summary.by_shape(scores)
+    cautions = summary.cautions(population, best.design, scores, shape_sd, intervals)
+    figures = comparison.iloc[0]
+    return Plan(
+        population=population,
+        design=best.design,
+        estimator=best.score.estimator,
+        name=best.name,
+        **{name: float(figures[name]) for name in Plan.FIGURES},
+        shape_sd=shape_sd,
+        comparison=comparison,
+        shapes=by_shape,
+        validation=validation,
+        notes=tuple(dict.fromkeys([*cautions, *forecast.notes, *best.design.notes, *notes])),
+    )

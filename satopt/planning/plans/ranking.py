@@ -1,0 +1,145 @@
+"""Score the candidates roughly, and then look closer at those that may be the best."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulations.estimators.base import Estimator
+from formulations.population import Population
+from formulations.support.errors import SatoptWarning
+from satopt._parallel import run_tasks
+from satopt.designs import Design, balance
+from satopt.planning.plans.candidates import Candidate, estimators_for
+from satopt.planning.plans.forecast import Forecast
+from satopt.planning.plans.limits import Limits
+from satopt.planning.plans.scoring import Score, score
+
+
+class _Effort(NamedTuple):
+    """A number of draws: ``cells`` over the number of units, kept between two limits."""
+
+    cells: int
+    fewest: int
+    most: int
+
+
+_SCREENING, _CLOSER = _Effort(1_000_000, 24, 1000), _Effort(5_000_000, 100, 4000)
+_SCREENING_POOL, _FINAL_POOL = _Effort(1_000_000, 500, 2000), _Effort(6_000_000, 1000, 10_000)
+_KEEP = 0.2
+_CONTENDER = 1.2  # a candidate within this factor of the best MSE gets the closer look
+_MOST_CONTENDERS = 3
+_WITHIN_REACH = 1.5  # the factor that rerandomizing can hope to make up, once covariates are used
+# Rerandomizing complicates a design, and so must cut its MSE by more than sampling noise could.
+_WORTHWHILE = 0.93
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A candidate and its estimators' scores, best first. A rerandomized one has a ``base``."""
+
+    name: str
+    design: Design
+    scores: list[Score]
+    base: "Entry | None" = None
+    is_final: bool = False
+
+    @property
+    def score(self) -> Score:
+        """That of its best estimator."""
+        return self.scores[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Scores candidates and puts them in order."""
+
+    forecast: Forecast
+    limits: Limits
+    estimators: list[Estimator]
+    shape_sd: float
+    seed: int
+
+    def key(self, found: Score, handicap: float = 1.0) -> tuple[bool, bool, float]:
+        """Sort by whether there is an interval, and then by the error."""
+        # Rounding lets the simpler of two equal estimators come first.
+        error = float(f"{handicap * found.mse(self.shape_sd):.6g}")
+        return bool(found.lacks), found.lacks == "too few draws", error
+
+    def _entry_key(self, entry: Entry) -> tuple[bool, bool, float]:
+        return self.key(entry.score, 1.0 if entry.base is None else 1 / _WORTHWHILE)
+
+    def ranked(self, entries: Iterable[Entry]) -> list[Entry]:
+        """Return the entries that have an estimator, best first."""
+        return sorted((entry for entry in entries if entry.scores), key=self._entry_key)
+
+    def _draws(self, effort: _Effort) -> int:
+        units = len(self.forecast.model.units)
+        return int(np.clip(effort.cells // units, effort.fewest, effort.most))
+
+    def _scores(self, design: Design, estimators: list[Estimator], effort: _Effort) -> list[Score]:
+        # The closer look takes new draws, so that being chosen does not flatter a candidate.
+        seed = 100 * self.seed + 10 * (effort is _CLOSER)
+        found = score(self.forecast, design, estimators, self._draws(effort), seed)
+        return sorted(found, key=self.key)
+
+    def screen(self, candidate: Candidate) -> Entry:
+        """Take a first look at a design, with every estimator."""
+        estimators = estimators_for(candidate.design, self.estimators)
+        scores = self._scores(candidate.design, estimators, _SCREENING)
+        return Entry(candidate.name, candidate.design, scores)
+
+    def worth_rerandomizing(self, entries: list[Entry]) -> list[Entry]:
+        """Return the best entry, whole clusters, and other saturation designs that come close."""
+        bases = [entry for entry in entries if not entry.design.has_fixed_counts]
+        near = _WITHIN_REACH * entries[0].score.mse(self.shape_sd) if entries else 0
+        return [
+            entry
+            for entry in bases
+            if entry is bases[0]
+            or entry.design.keeps_clusters_whole
+            or (entry.design.is_saturation_design and entry.score.mse(self.shape_sd) <= near)
+        ]
+
+    def _best_draws(self, population: Population, entry: Entry, effort: _Effort) -> Design:
+        settings: dict[str, Any] = {"keep": _KEEP, "pool": self._draws(effort), "seed": self.seed}
+        with warnings.catch_warnings(action="ignore", category=SatoptWarning):
+            return balance(population, entry.design, estimator=entry.score.estimator, **settings)
+
+    def rerandomize(self, base: Entry, is_final: bool = False) -> Entry:
+        """Look at a design's best draws, chosen for its best estimator."""
+        forecast = self.forecast
+        pool, effort = (_FINAL_POOL, _CLOSER) if is_final else (_SCREENING_POOL, _SCREENING)
+        # Draws that were balanced on the baseline would be flattered by a placebo on it.
+        stepped_back = forecast.method == "placebo"
+        design = self._best_draws(forecast.known if stepped_back else forecast.model, base, pool)
+        scores = self._scores(design, [base.score.estimator], effort)
+        if stepped_back and is_final:
+            design = self._best_draws(forecast.model, base, pool)
+        scores = scores if self.limits.keeps_total(design) else []
+        return Entry(f"{base.name}, rerandomized", design, scores, base, is_final)
+
+    def _closer(self, entry: Entry) -> Entry:
+        if entry.base is not None:
+            return self.rerandomize(entry.base, is_final=True)
+        best = entry.score.mse(self.shape_sd)
+        near = [each for each in entry.scores[:2] if each.mse(self.shape_sd) <= _CONTENDER * best]
+        scores = self._scores(entry.design, [each.estimator for each in near], _CLOSER)
+        return replace(entry, scores=scores, is_final=True)
+
+    def settled(self, entries: list[Entry], n_jobs: int) -> list[Entry]:
+        """Look closer at the best entries, until the very best has had that look."""
+        while entries and not entries[0].is_final:
+            lacks, few, least = self._entry_key(entries[0])
+            close = [
+                entry
+                for entry in entries[:_MOST_CONTENDERS]
+                if not entry.is_final and self._entry_key(entry) <= (lacks, few, _CONTENDER * least)
+            ]
+            # A rerandomized form is costly to look at, so it waits until it is in the lead.
+            close = [entry for entry in close if entry.base is None or entry is entries[0]]
+            rest = [entry for entry in entries if entry not in close]
+            entries = self.ranked([*run_tasks(Ranking._closer, self, close, n_jobs), *rest])
+        return entries

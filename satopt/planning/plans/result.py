@@ -1,0 +1,166 @@
+"""A design and an estimator that were chosen together."""
+
+import copy
+import os
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from formulations.estimators.base import Estimator
+from formulations.estimators.effect import Effect, as_effect
+from formulations.population import Population
+from formulations.support.display import Tabular, cell, facts
+from formulations.support.errors import InputError
+from formulations.support.typing import override
+from satopt.analysis import Analysis, analyze
+from satopt.designs import Design, load_design
+from satopt.designs.base import cluster_order
+from satopt.designs.storage import rebuilding
+from satopt.planning.plans import record
+from satopt.validation import Validation
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan(Tabular):
+    """A design and its estimator, with what is needed to judge them. `plan` makes one.
+
+    Attributes
+    ----------
+    population : Population
+    design : Design
+    estimator : Estimator
+    name : str
+        The design's row in ``comparison``.
+    bias, standard_deviation : float
+        Of the estimate, if the spillover has the stated shape.
+    rmse : float
+        Its root mean squared error, with the doubt about that shape.
+    detectable_effect : float
+        The smallest effect that is found with 80% power at the 5% level.
+    shape_sd : float
+    comparison : pandas.DataFrame or None
+        By candidate, the chosen one first: its best ``estimator``, the four figures above and the
+        ``mse``, whether it supports a test and an ``interval``, and if not the ``reason``.
+    shapes : pandas.DataFrame or None
+        By candidate, the RMSE if the guessed spillover has each of five shapes.
+    validation : Validation or None
+        These three are None in a plan that was loaded.
+    notes : tuple of str
+        What was assumed, and what to know before fielding it.
+    """
+
+    FIGURES: ClassVar = ("bias", "standard_deviation", "rmse", "detectable_effect")
+
+    population: Population
+    design: Design
+    estimator: Estimator
+    name: str
+    bias: float
+    standard_deviation: float
+    rmse: float
+    detectable_effect: float
+    shape_sd: float
+    comparison: Any = None
+    shapes: Any = None
+    validation: Validation | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def estimand(self) -> Effect:
+        """The effect that it estimates."""
+        return as_effect(self.estimator.estimand)
+
+    def analyze(self, assignment: pd.DataFrame, outcomes: Any, **options: Any) -> Analysis:
+        """Run the planned analysis.
+
+        Parameters
+        ----------
+        assignment, outcomes
+            As in `analyze`.
+        **options
+            Its ``seed``, ``draws``, ``level`` and ``n_jobs``.
+        """
+        planned: dict[str, Any] = {"estimator": self.estimator, "population": self.population}
+        return analyze(
+            self.design, assignment, outcomes, method="randomization", **planned, **options
+        )
+
+    def save(
+        self, path: str | os.PathLike[str], *, seed: int | None = None, columns: Any = None
+    ) -> None:
+        """Write a design.json that `load_plan` and `load_design` both open.
+
+        It holds the estimator, and a fingerprint of the graph and the covariates but not their
+        values. An existing file is replaced.
+
+        Parameters
+        ----------
+        path : str or path
+        seed : int, optional
+            The seed of the fielded assignment.
+        columns : mapping, optional
+            The arguments of `read_population` that name columns, so that ``satopt analyze`` can
+            read the same table again.
+        """
+        design = copy.copy(self.design)
+        design.saved_plan = {
+            "estimator": record.estimator_record(self.estimator),
+            "fingerprints": record.fingerprints(self.population, self.estimator),
+            "predicted": {n: getattr(self, n) for n in ("name", *self.FIGURES, "shape_sd")},
+            "columns": columns or (self.design.saved_plan or {}).get("columns"),
+        }
+        design.save(path, seed=seed)
+
+    def _title(self) -> str:
+        return (
+            f"Plan for {self.estimand.description}: {self.name}, and {self.estimator.description}"
+        )
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        names = ("bias", "std. dev.", "RMSE", "detectable")
+        if self.comparison is None:
+            return facts(
+                {n: getattr(self, key) for n, key in zip(names, self.FIGURES, strict=True)}
+            )
+        table = self.comparison[["estimator", *self.FIGURES]].set_axis(
+            ["estimator", *names], axis=1
+        )
+        return table.assign(interval=self.comparison["reason"].replace("", "yes"))
+
+    def _footnotes(self) -> tuple[str, ...]:
+        doubt = f"The RMSE prices other shapes of spillover, at shape_sd {cell(self.shape_sd)}."
+        return (*self.notes, *[doubt] * bool(self.shape_sd))
+
+
+def load_plan(path: str | os.PathLike[str], population: Population) -> Plan:
+    """Read a plan that ``plan.save`` or ``satopt plan`` wrote, ready to analyse.
+
+    Parameters
+    ----------
+    path : str or path
+    population : Population
+        With the graph, the baseline and the covariates that the plan was made from, in any row
+        order. Its guesses about the effects are not used.
+
+    Raises
+    ------
+    InputError
+        If the file holds no plan, or if the population lacks or changes anything that the
+        estimator uses. The message says what.
+    """
+    design = load_design(path)
+    if design.saved_plan is None:
+        raise InputError(f"{path} holds a design but no plan. Open it with so.load_design.")
+    cluster_order(population, design)
+    with rebuilding(path):
+        saved = design.saved_plan
+        estimator = record.estimator_from(**saved["estimator"])
+        found = Plan(
+            population=population, design=design, estimator=estimator, **saved["predicted"]
+        )
+        prints = saved["fingerprints"]
+        prints = {"graph": prints["graph"], "covariates": dict(prints["covariates"])}
+    record.require_same_data(prints, population, estimator)
+    return found

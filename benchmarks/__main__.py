@@ -5,7 +5,7 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import scaling, simulating, solving, starting
+from benchmarks import coverage, planning, scaling, simulating, solving, starting
 
 BENCHMARKS = {
     "compile": starting.compilation,
@@ -17,6 +17,8 @@ BENCHMARKS = {
     "evaluate": scaling.first_evaluation,
     "clusters": scaling.many_clusters,
     "hubs": scaling.hubs,
+    "plan": planning.on_the_counties,
+    "coverage": coverage.coverage,
 }
 
 

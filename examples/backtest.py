@@ -2,7 +2,9 @@
 
 No experiment took place: the effects are invented, and only the baseline outcomes and the borders
 are real. Each design is told a spillover of -0.3, give or take 0.15, and is scored with the
-spillover at -0.15 and at -0.45.
+spillover at -0.15 and at -0.45. The plan has its own estimator. Its rival is what a user of
+statsmodels would do: least squares on treatment, exposure and the baseline, on an even split. The
+other designs use the difference in means.
 
 The folder holds units.csv (unit, cluster, unemployment_YEAR, ...) and edges.csv (source, target),
 or a folder us_counties that does. Every three consecutive years make one test. With no folder,
@@ -20,7 +22,7 @@ import satopt as so
 
 DIRECT, SPILLOVER, SPILLOVER_SD = -0.5, -0.3, 0.15
 TRUE_SPILLOVERS = (-0.15, -0.45)
-OPTIMUM = "optimum with uncertainty"
+OPTIMUM, PLAN, RIVAL = "optimum with uncertainty", "plan", "even split, least squares"
 
 
 def read_years(folder: Path) -> tuple[so.Population, pd.DataFrame]:
@@ -76,6 +78,47 @@ def backtest(counties: so.Population, rates: pd.DataFrame, year: int) -> pd.Data
     return pd.DataFrame(rows).T
 
 
+def backtest_plan(
+    counties: so.Population, rates: pd.DataFrame, year: int, draws: int
+) -> pd.DataFrame:
+    """Return the same for the plan and its rival, with other shapes of spillover and intervals."""
+    known = counties.replace(
+        baseline=rates[year - 1], previous=rates[year - 2], direct=DIRECT, spillover=SPILLOVER
+    )
+    plan, outcome = so.plan(known), rates[year].to_numpy()
+    least_squares = so.Regression(covariates=["baseline"], icc=0)
+    pairs = {PLAN: (plan.design, plan.estimator), RIVAL: (so.stratified(known), least_squares)}
+    shapes = {
+        "delivered": known.exposure,
+        "threshold": lambda z: 1.0 * (known.exposure(z) > 0),
+        "two steps": lambda z: known.exposure(known.exposure(z)),
+    }
+    rows = {}
+    for name, (design, estimator) in pairs.items():
+        errors, intervals = {shape: [] for shape in shapes}, []
+        for seed in range(draws):
+            assignment = design.assign(seed)
+            z, weights = assignment["treated"].to_numpy(), estimator.weights(known, assignment)
+            spillover = TRUE_SPILLOVERS[seed % 2]
+            for shape, felt in reversed(shapes.items()):
+                y = outcome + DIRECT * z + spillover * felt(z)
+                truth = DIRECT + spillover * felt(np.ones(len(z))).mean()
+                errors[shape].append(weights @ y - truth)
+            if seed < draws // 10:
+                options = {"estimator": estimator, "population": known, "draws": 399}
+                intervals.append(
+                    np.subtract(so.analyze(design, assignment, y, **options).interval, truth)
+                )
+        low, high = np.transpose(intervals)
+        rows[name] = {
+            "promised": plan.standard_deviation**2 if name == PLAN else np.nan,
+            **{shape: np.mean(np.square(each)) for shape, each in errors.items()},
+            "half-width": np.mean(high - low) / 2,
+            "covers": np.mean((low <= 0) & (high >= 0)),
+        }
+    return pd.DataFrame(rows).T
+
+
 def main() -> None:
     """Run every test that the years allow, and print the mean."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -104,6 +147,10 @@ def main() -> None:
     print(f"{source}: {counties.n_units:,} counties in {len(counties.labels)} states.")
     print(f"Mean squared error in year {', '.join(map(str, years))}, by true spillover:\n")
     print(table.to_string(float_format="{:.4f}".format))
+    draws = 40 if args.quick else 1000
+    pairs = sum(backtest_plan(counties, rates, year, draws) for year in years) / len(years)
+    print("\nWith regression; by the spillover's true shape; and the 95% interval:\n")
+    print(pairs.to_string(float_format="{:.4f}".format, na_rep="-"))
     promised, delivered = table.loc[OPTIMUM, ["promised", "delivered"]]
     textbook = table.loc[["stratified", "clustered"], "delivered"].min()
     print(

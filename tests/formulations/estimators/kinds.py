@@ -43,7 +43,39 @@ def cluster_means(case):
     return lambda z: arm(z) - arm(1 - z)
 
 
+def dense_gls(x, others, contrast, covariance):
+    """The weights of generalised least squares, from one dense system."""
+    root = np.linalg.inv(np.linalg.cholesky(covariance))
+    fit = np.linalg.pinv(root @ np.column_stack([x, others]), rcond=1e-10) @ root
+    return contrast @ fit[: len(contrast)]
+
+
+def regression(exposure, contrast, icc):
+    """``contrast`` takes the share of the units that have a neighbour."""
+
+    def weights(case, p):
+        same, shares = case.clusters[:, None] == case.clusters, case.shares
+        covariance = np.eye(len(p)) + icc / (1 - icc) * same
+        others = np.column_stack([np.ones(len(p)), case.baseline, p, shares @ p])
+        c = np.array(contrast(shares.sum(axis=1).mean()))
+        columns = {
+            None: lambda z: [z],
+            "linear": lambda z: [z, shares @ z],
+            "by_arm": lambda z: [z, z * (shares @ z), (1 - z) * (shares @ z)],
+        }[exposure]
+        return lambda rows: np.array(
+            [dense_gls(np.transpose(columns(z)), others, c, covariance) for z in rows]
+        )
+
+    return weights
+
+
 KINDS = {
+    "least squares": Kind(so.Regression(exposure=None, icc=0), regression(None, lambda h: [1], 0)),
+    "regression": Kind(so.Regression(icc=0.3), regression("linear", lambda h: [1, h], 0.3)),
+    "spillover": Kind(
+        so.Regression("spillover", icc=0.5), regression("linear", lambda h: [0, h], 0.5), own=0
+    ),
     "difference": Kind(so.DifferenceInMeans(), lambda case, p: difference_in_means),
     "stratified": Kind(so.StratifiedDifference(), lambda c, p: stratified_estimator(c, c.sizes)),
     "weighted": Kind(

@@ -1,0 +1,93 @@
+"""How often randomization intervals cover, and how wide they are, in simulated experiments."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+import satopt as so
+from benchmarks.measuring import verdict
+from satopt.analysis.inversion import RandomizationTest
+from satopt.designs.drawing import Draws
+
+OUTCOMES = ("normal", "heavy tails", "0/1", "varying effects")
+PAIRS = {
+    "whole clusters": (so.clustered, so.Regression(exposure=None)),
+    "rerandomized": (
+        lambda p, share: so.balance(p, so.clustered(p, share), keep=0.4, pool=2000),
+        so.DifferenceInMeans(),
+    ),
+    "patches": (lambda p, share: so.patches(p, 8, treated=share), so.Regression()),
+}
+
+
+def population_of(clusters: int, graph: bool, seed: int) -> so.Population:
+    """Return clusters of 10 to 50 units, whose baseline varies as much between as within them."""
+    rng = np.random.default_rng([clusters, seed])
+    sizes = rng.integers(10, 51, clusters)
+    population = so.stochastic_block_model(sizes, degree=4, mixing=0.1, seed=seed)
+    baseline = np.repeat(rng.normal(size=clusters), sizes) + rng.normal(size=sizes.sum())
+    population = population.replace(baseline=baseline, uncertainty=so.Uncertainty(0.5, 1))
+    return population if graph else population.replace(graph=None)
+
+
+def experiment(
+    population: so.Population, outcome: str, treated: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """Return one experiment's outcomes and its total effect. Every shock is drawn anew."""
+    index, clusters = population.layout.index, len(population.sizes)
+    noise = (
+        rng.normal if outcome != "heavy tails" else lambda size: rng.standard_t(3, size) / 3**0.5
+    )
+    untreated = population.baseline + 0.5 * noise(size=clusters)[index] + noise(size=len(index))
+    # Effects that vary do so by as much as the clusters' shocks.
+    direct = 0.3 + 0.5 * (outcome == "varying effects") * rng.normal(size=clusters)[index]
+
+    def outcomes(z: np.ndarray) -> np.ndarray:
+        latent = untreated + direct * z + 0.2 * population.exposure(z)
+        return 1.0 * (latent > 1) if outcome == "0/1" else latent
+
+    everyone = np.ones(len(index))
+    return outcomes(treated), float(np.mean(outcomes(everyone) - outcomes(0 * everyone)))
+
+
+def study(
+    pair: str, outcome: str, clusters: int, share: float, populations: int, each: int
+) -> tuple[float, float]:
+    """Return the coverage of 95% intervals, and their median width over a known deviation's."""
+    (make, estimator), rows = PAIRS[pair], []
+    for seed in range(populations):
+        population, rng = (
+            population_of(clusters, pair == "patches", seed),
+            np.random.default_rng(seed),
+        )
+        with warnings.catch_warnings(action="ignore", category=so.SatoptWarning):
+            source = Draws(population, make(population, share))
+        weigher, runs, truths = source.weigher(estimator), [], []
+        weigher.effects = weigher.effects[:1]
+        for one in (
+            batch.take(at) for batch in source.sample(each, seed) for at in range(len(batch))
+        ):
+            y, truth = experiment(population, outcome, one.z[:, 0], rng)
+            runs.append((one, y))
+            truths.append(truth)
+        # The experiments on one population share their redraws, which analyze would draw anew.
+        found = RandomizationTest(source, weigher, 999, seed).invert(runs)
+        rows += [
+            np.array([r.estimate, r.low, r.high]) - t for (r,), t in zip(found, truths, strict=True)
+        ]
+    error, low, high = np.transpose(rows)
+    return np.mean((low <= 0) & (high >= 0)), np.median(high - low) / (3.92 * error.std())
+
+
+def coverage(data: Path) -> Iterator[str]:
+    """Run 1,000 experiments in each case: 200 on each of five populations."""
+    for pair, clusters, share in product(PAIRS, (10, 24, 50), (0.2, 0.5)):
+        covers, widths = np.transpose([study(pair, o, clusters, share, 5, 200) for o in OUTCOMES])
+        met = covers.min() >= 0.93 and (clusters < 24 or widths.max() <= 1.4)
+        figures = "; ".join(
+            f"{o} {c:.1%}, {w:.2f}" for o, c, w in zip(OUTCOMES, covers, widths, strict=True)
+        )
+        yield f"{pair}, {clusters} clusters, {share}: {figures} {verdict(met, '93%, 1.4 from 24')}"

@@ -17,6 +17,7 @@ from formulations.objectives.base import Formulation
 from formulations.objectives.conditional import InterferenceMSE, SquaredBias, SutvaMSE, Variance
 from formulations.objectives.custom import Convex, Quadratic, Smooth
 from formulations.objectives.randomized import RandomizedMoments, SymmetricMoments
+from formulations.objectives.regression_variance import RegressionVariance
 from formulations.objectives.stratified import StratifiedVariance
 from formulations.objectives.worst_case import WorstCase
 from formulations.population import Population
@@ -54,6 +55,7 @@ __all__ = [
     "Quadratic",
     "RandomizedMoments",
     "Regression",
+    "RegressionVariance",
     "SatoptError",
     "SatoptWarning",
     "Setting",

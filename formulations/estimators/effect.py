@@ -7,6 +7,8 @@ from formulations.population import Population
 from formulations.support import checks
 from formulations.support.errors import InputError
 
+ANY = "any"
+
 
 @dataclass(frozen=True)
 class Effect:
@@ -22,7 +24,8 @@ class Effect:
     own : pair of 0 or 1, default (1, 0)
         The unit's own treatment in the two conditions that are compared.
     exposure : pair of float, default (1, 0)
-        The treated share of its neighbours in each.
+        The treated share of its neighbours in each. For ``Regression(exposure="levels")`` these
+        name saturations, and ``"any"`` pools all those above 0.
 
     Examples
     --------
@@ -38,7 +41,14 @@ class Effect:
         own, exposure = (_pair(getattr(self, name), name) for name in ("own", "exposure"))
         if not all(isinstance(a, int | float) and a in (0, 1) for a in own):
             raise InputError(f"Effect's own is {own!r}. Give two treatments, each 0 or 1.")
-        exposure = tuple(checks.number(s, "Effect's exposure", 0, 1) for s in exposure)
+        exposure = tuple(
+            s if s == ANY else checks.number(s, "Effect's exposure", 0, 1) for s in exposure
+        )
+        if ANY in exposure and set(exposure) - {ANY, 0}:
+            raise InputError(
+                f"Effect's exposure is {exposure}, but 'any' includes the other saturation. "
+                "Compare 'any' with 0, or name two saturations."
+            )
         if own[0] == own[1] and exposure[0] == exposure[1]:
             raise InputError(
                 f"Effect(own={own}, exposure={exposure}) compares a condition with itself. Change "
@@ -57,7 +67,10 @@ class Effect:
         """What it is called in a sentence."""
         if self.name:
             return f"the {self.name} effect"
-        first, second = (f"μ({a}, {s:g})" for a, s in zip(self.own, self.exposure, strict=True))
+        first, second = (
+            f"μ({a}, {s if s == ANY else format(s, 'g')})"
+            for a, s in zip(self.own, self.exposure, strict=True)
+        )
         return f"the effect {first} − {second}"
 
     @property
@@ -68,7 +81,16 @@ class Effect:
     @property
     def exposure_change(self) -> float:
         """How many times the spillover it contains, for a unit that has neighbours."""
+        self.require_shares()
         return self.exposure[0] - self.exposure[1]
+
+    def require_shares(self) -> None:
+        """Refuse ``"any"``, which means nothing without a design's saturations."""
+        if ANY in self.exposure:
+            raise InputError(
+                f"'any' in {self.description} pools a design's saturations. Use it with "
+                "Regression(exposure='levels'), or give a share from 0 to 1."
+            )
 
     def value(self, population: Population, direct: Any, spillover: Any) -> float:
         """Return its size if a population's units have these direct effects and spillovers."""

@@ -8,14 +8,13 @@ contrast. Then, with a generalised inverse,
 The estimand is identified if c is in the range of I(z), even where I(z) is singular.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
 from formulations.estimators.adjustment import Adjustment
 from formulations.estimators.assignments import Assignments
-from formulations.estimators.effect import Effect
 from formulations.estimators.exposure_models import ExposureModel
 from formulations.estimators.weigher import FittedEffects, Weigher
 from formulations.support.checks import read_only
@@ -32,24 +31,26 @@ class LeastSquares(Weigher):
     """The weights of a regression on treatment and exposure."""
 
     def __init__(
-        self, description: str, effects: Sequence[Effect], model: ExposureModel, rest: Adjustment
+        self, description: str, model: ExposureModel, rest: Adjustment, example: Assignments
     ) -> None:
-        super().__init__(model.population, description, effects[0])
-        self._model, self._rest, self.effects = model, rest, tuple(effects)
+        super().__init__(model.population, description, model.estimand)
+        self._model, self._rest, self._example = model, rest, example.take(0)
+        self.effects = tuple(dict.fromkeys([model.estimand, *model.reported]))
         self.cost += 2 * rest.basis.size
 
-    @property
-    def _contrasts(self) -> Floats:
-        return np.array([self._model.contrast(effect) for effect in self.effects])
+    def _contrasts(self, width: int) -> Floats:
+        """Return each effect's c. Any columns that the model does not name are nuisance."""
+        named = np.array([self._model.contrast(effect) for effect in self.effects])
+        return np.pad(named, ((0, 0), (0, width - named.shape[1])))
 
     @property
     @override
     def remedy(self) -> str:
-        return self._model.remedy(self.effects[0])
+        return self._model.remedy()
 
     @override
     def true_value(self, direct: Floats | float, spillover: Floats | float) -> float:
-        return self._model.true_value(self.effects[0], direct, spillover)
+        return self._model.true_value(direct, spillover, self._example)
 
     def _sums(self, columns: list[Floats], others: Floats) -> _Sums:
         """Return XᵀX (its lower triangle), CᵀX and ``others``ᵀX, with draws along the last axis."""
@@ -84,7 +85,7 @@ class LeastSquares(Weigher):
         values, vectors = np.linalg.eigh(information.transpose(2, 0, 1), UPLO="L")
         kept = values > _SINGULAR * rest.least_precision * np.einsum("iid->d", squares)[:, None]
         inverse = (vectors / np.where(kept, values, np.inf)[:, None]) @ vectors.transpose(0, 2, 1)
-        contrasts = self._contrasts
+        contrasts = self._contrasts(len(squares))
         outside = np.linalg.norm((contrasts @ vectors) * ~kept[:, None], axis=2)
         identified = outside < 1e-6 * np.linalg.norm(contrasts, axis=1)
         loadings = np.where(identified[..., None], contrasts @ inverse, np.nan)
@@ -126,6 +127,8 @@ class LeastSquares(Weigher):
         inverse, loadings, scores = self._solve(*self._sums(columns, others))
         loadings, x = loadings[0], np.hstack(columns)
         residuals = self._rest.residuals(outcomes - x @ inverse[0] @ scores[0])
-        directions = loadings / (loadings * self._contrasts).sum(axis=1, keepdims=True)
+        directions = loadings / (loadings * self._contrasts(len(columns))).sum(
+            axis=1, keepdims=True
+        )
         estimates = loadings @ scores[0, :, 0]
         return FittedEffects(estimates, np.hstack([residuals, x]), directions)

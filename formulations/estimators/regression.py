@@ -9,8 +9,8 @@ import numpy as np
 from formulations.estimators.adjustment import Adjustment
 from formulations.estimators.assignments import Assignments
 from formulations.estimators.base import BatchedEstimator
-from formulations.estimators.effect import Effect, as_effect
-from formulations.estimators.exposure_models import MODELS
+from formulations.estimators.effect import as_effect
+from formulations.estimators.exposure_models import MODELS, ExposureModel
 from formulations.estimators.least_squares import LeastSquares
 from formulations.estimators.weigher import Weigher
 from formulations.population import Population
@@ -35,9 +35,10 @@ class Regression(BatchedEstimator):
     Parameters
     ----------
     estimand : Effect or str, default "total"
-    exposure : {"linear", "by_arm", None}, default "linear"
+    exposure : {"linear", "by_arm", "levels", None}, default "linear"
         One slope in the treated share of a unit's neighbours; one for the treated and one for
-        the rest; or none, which misses any spillover that reaches both arms.
+        the rest; a mean for each arm at each assigned saturation; or none of these, which misses
+        any spillover that reaches both arms.
     covariates : sequence of str, optional
         Exactly these: ``"baseline"``, ``"previous"`` or columns of the population's covariates.
         By default all that the population has, and also the cluster means of the first of
@@ -74,6 +75,8 @@ class Regression(BatchedEstimator):
                 f"exposure=None leaves exposure out, so it cannot estimate {effect.description}. "
                 "Use exposure='linear'."
             )
+        if self.exposure != "levels":
+            effect.require_shares()
         if self.covariates is not None:
             names = [self.covariates] if isinstance(self.covariates, str) else self.covariates
             example = "a list of names, such as ['baseline']. Their values go in the Population"
@@ -92,6 +95,10 @@ class Regression(BatchedEstimator):
     @override
     def description(self) -> str:
         return "the regression" if self._is_standard else super().description
+
+    def model(self, population: Population) -> ExposureModel:
+        """Return the regressors that depend on the assignment."""
+        return MODELS[self.exposure](population, self.estimand)
 
     def working_icc(self, population: Population) -> float:
         """Return ``icc``, or its default on this population."""
@@ -134,9 +141,9 @@ class Regression(BatchedEstimator):
 
     @override
     def _batched(self, example: Assignments) -> Weigher:
-        model, (rest, names) = MODELS[self.exposure](example), self.adjustment(example)
-        effects: list[Effect] = list(dict.fromkeys([self.estimand, *model.reported]))
-        weigher = LeastSquares(self.description, effects, model, rest)
+        rest, names = self.adjustment(example)
+        weigher = LeastSquares(self.description, self.model(example.population), rest, example)
+        weigher.assumes_nothing_of_exposure = self.exposure == "levels"
         adjusts = f"adjusts for {checks.listing(names, 8)}" if names else "has no covariate"
         icc = self.working_icc(example.population)
         weigher.notes = (f"The regression {adjusts}. Its working ICC is {icc:.3g}.",)

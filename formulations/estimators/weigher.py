@@ -47,9 +47,13 @@ class Weigher(ABC):
         What it can estimate in one pass. The first is the estimator's estimand.
     notes : tuple of str
         What a reader of the result should know about the estimator.
+    assumes_nothing_of_exposure : bool
+        Whether it compares saturations as they are, with no model of how exposure acts.
     cost : int
         The rough number of operations that one draw takes.
     """
+
+    assumes_nothing_of_exposure = False
 
     def __init__(self, population: Population, description: str, estimand: Effect) -> None:
         self.population, self.description = population, description

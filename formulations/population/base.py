@@ -140,6 +140,39 @@ class Population(Tabular):
         return base.replace(baseline=untreated, direct=treated - untreated)
 
     @classmethod
+    def from_icc(
+        cls,
+        clusters: int,
+        cluster_size: int,
+        icc: float,
+        *,
+        sd: float = 1,
+        direct: Any = 0,
+        spillover: Any = 0,
+    ) -> "Population":
+        """Build equal clusters whose outcomes are known only by their variance and their ICC.
+
+        Those two become the uncertainty. Units and clusters are numbered from 0.
+
+        Parameters
+        ----------
+        clusters, cluster_size : int
+        icc : float
+            The intraclass correlation: the share of the variance that is between clusters.
+        sd : float, default 1
+            The outcome's standard deviation.
+        direct, spillover : float, default 0
+        """
+        count, size = (
+            checks.whole(clusters, "clusters", 1),
+            checks.whole(cluster_size, "cluster_size", 1),
+        )
+        icc, sd = checks.correlation(icc, "icc"), checks.positive(sd, "sd")
+        doubt = Uncertainty(sd * np.sqrt(icc), sd * np.sqrt(1 - icc))
+        index = np.repeat(np.arange(count), size)
+        return Population(index, direct=direct, spillover=spillover, uncertainty=doubt)
+
+    @classmethod
     def from_summary(
         cls,
         table: pd.DataFrame,
@@ -221,7 +254,7 @@ class Population(Tabular):
                 self.layout.align(np.zeros(len(changes["units"])), "units")
             vars(new)["layout"] = Layout.of(clusters, changes.get("units", self.units))
         new._set(changes)
-        for derived in ("sources", "linked", "regressors"):
+        for derived in ("sources", "linked", "share_inside", "regressors"):
             vars(new).pop(derived, None)
         # Keep each pass over the edges that the changes do not touch.
         if touched := changes.keys() - {"uncertainty", "notes", "previous", "covariates"}:
@@ -329,6 +362,17 @@ class Population(Tabular):
     def linked(self) -> Floats:
         """Each unit's exposure if all are treated: 1, or 0 for a unit with no neighbour."""
         return checks.frozen(self.exposure(1.0).round(12))
+
+    @cached_property
+    def share_inside(self) -> Floats:
+        """The weighted share of each unit's neighbours that is in its own cluster."""
+        if self.network is None:
+            return self.linked
+        links, index = self.network.shares.tocoo(), self.layout.index
+        return (
+            np.bincount(links.row, links.data * (index[links.row] == index[links.col]), len(index))
+            * 1.0
+        )
 
     @property
     def graph_arrays(self) -> tuple[Ints, Ints, Floats]:

@@ -180,3 +180,28 @@ def correlation(value: Any, name: str) -> float:
 def read_only(array: Any) -> Any:
     """Return a read-only view. numba would otherwise compile once for each mix of writable ones."""
     return frozen(np.asarray(array).view())
+
+
+def positive(value: Any, name: str) -> float:
+    """Return ``value`` as a finite float above 0."""
+    if number(value, name) <= 0:
+        raise InputError(f"{name} is {plain(value)!r}. Give a number above 0.")
+    return float(value)
+
+
+def treated_range(treated: Any, units: int) -> tuple[int, int]:
+    """Return the fewest and the most units that a pair of shares or of counts allows."""
+    if len(treated) != 2:
+        raise InputError(f"treated is {treated!r}. Give a number, or a pair (low, high).")
+    ends = [number(end, "An end of treated", low=0) for end in treated]
+    if max(ends) <= 1:
+        ends = [round(end * units, 6) for end in ends]
+    elif any(end % 1 for end in ends):
+        raise InputError(f"treated is {treated!r}. Give two shares from 0 to 1, or two counts.")
+    low, high = max(math.ceil(ends[0]), 1), min(math.floor(ends[1]), units - 1)
+    if low > high:
+        raise InputError(
+            f"treated={treated!r} holds no number of units from 1 to {units - 1:,}. Give a wider "
+            "range, with the lower end first."
+        )
+    return low, high

@@ -103,6 +103,8 @@ def _covers(weigher: Weigher, one: Assignments, weights: Floats) -> str:
             ". The estimate also holds the baseline difference between the more and the less "
             "treated units, and the interval is wide enough to allow for that"
         )
+    if weigher.assumes_nothing_of_exposure:
+        return f"{effect.description}, between the design's own saturations. {same}"
     if abs(caught - wanted) <= 0.005 * whole:
         return f"{effect.description}, if the spillover {model}. {same}"
     direct = "the direct effect and " if effect.own_change else ""

@@ -69,13 +69,14 @@ class RandomizationTest:
         """
         fits = [self.weigher.fit(*experiment) for experiment in experiments]
         columns = np.hstack([fit.columns for fit in fits])
+        ends = np.cumsum([fit.columns.shape[1] for fit in fits])
         starts = range(0, self.draws, _BLOCK)
         tasks = [(number, min(_BLOCK, self.draws - at)) for number, at in enumerate(starts)]
         redrawn = np.concatenate(run_tasks(_redraw, (self, columns), tasks, self.n_jobs))
         widening = Widening(self.source, self.weigher, self._seed_of(len(tasks)), self.level)
         results: list[list[Inference]] = []
         for (one, outcomes), fit, errors in zip(
-            experiments, fits, np.split(redrawn, len(fits), axis=2), strict=True
+            experiments, fits, np.split(redrawn, ends[:-1], axis=2), strict=True
         ):
             results.append([])
             for at, (centre, direction) in enumerate(

@@ -9,6 +9,7 @@ import numpy as np
 
 from formulations.forms.permuted import PermutedForm
 from formulations.forms.region import Region, Restriction
+from formulations.population.setting import Setting
 from formulations.support import checks
 from formulations.support.errors import InfeasibleError, InputError
 from formulations.support.options import argument, worded
@@ -16,6 +17,7 @@ from formulations.support.typing import Ints
 from satopt.solvers import Program, milp, moments, totals
 from satopt.solvers.clock import Clock
 from satopt.solvers.feasibility import nearest_feasible
+from satopt.solvers.moments.limits import shared_limits
 
 _MOST_SECONDS = 20.0
 _MOST_SUBSETS = 200
@@ -51,6 +53,28 @@ def first_design(
     elif feasible(region):
         return None
     raise _diagnose(region, region_at, feasible, asked, program.randomized, patience)
+
+
+def feasible_total(program: Program) -> int:
+    """Return a total in a randomized program's range at which it is feasible, if there is one."""
+    region, (low, high) = program.region, program.total_range
+    limits, units = shared_limits(region.restrictions), int(region.sizes.sum())
+    lowest, highest = np.array(limits.levels or [limits.lower, limits.upper])[[0, -1]] * units
+    if region.setting.population.layout.equal_sizes:
+        lowest, highest = region.lower.sum(), region.upper.sum()
+    centre = int(
+        np.clip(np.clip(region.total, lowest, min(highest, limits.most_treated)), low, high)
+    )
+    # Between the least and the greatest total, those that can be met are at most a cluster apart.
+    reach = 2 * int(region.sizes.max())
+    for total in sorted(
+        range(max(centre - reach, low), min(centre + reach, high) + 1),
+        key=lambda n: abs(n - centre),
+    ):
+        setting = Setting(region.setting.population, total)
+        if moments.randomized_feasible(Region(setting, region.restrictions), False):
+            return total
+    return centre
 
 
 def _near_even_split(region: Region, clock: Clock) -> Ints | None:

@@ -23,11 +23,12 @@ from satopt._parallel import check_jobs
 from satopt.designs import Design, DeterministicDesign
 from satopt.designs.base import cluster_order
 from satopt.evaluation import evaluate
-from satopt.problem.conflicts import first_design
+from satopt.problem.conflicts import feasible_total, first_design
 from satopt.problem.route import automatic_route, automatic_solvers, solver_named
 from satopt.problem.solution import Solution
 from satopt.problem.solving import GRACE_SECONDS, run_route
 from satopt.solvers import Program, Solver, SolverOptions, modelling, moments
+from satopt.solvers.allocation.solver import allocation_cvxpy
 from satopt.solvers.base import DEFAULT_GAP, OPTIMAL_GAP, relative_gap
 from satopt.solvers.clock import Clock
 
@@ -40,13 +41,14 @@ class Problem(Tabular):
     population : Population
     objective : Formulation
     treated : float or int
-        A share of the units, rounded to whole units (half a unit rounds down), or a count.
+        A share of the units, rounded to whole units (half a unit rounds down), or a count. For
+        `RegressionVariance` it may be a pair (low, high) of either, that leaves the total free.
     constraints : sequence of Constraint
 
     Attributes
     ----------
     treated : int
-        The number of units to treat.
+        The number of units to treat. For a range, one total in it.
     """
 
     population: Population
@@ -63,7 +65,7 @@ class Problem(Tabular):
         population: Population,
         objective: Formulation,
         *,
-        treated: float = 0.5,
+        treated: float | tuple[float, float] = 0.5,
         constraints: Iterable[Constraint] = (),
     ) -> None:
         listed = constraints if isinstance(constraints, Iterable) else [constraints]
@@ -74,11 +76,18 @@ class Problem(Tabular):
             constraints=tuple(
                 checks.instance(c, "A constraint", Constraint, example) for c in listed
             ),
-            treated=checks.treated_count(treated, population.n_units),
             _asked=checks.plain(treated),
         )
-        region = self._region(self.treated)
-        vars(self)["_program"] = program = Program(objective.form(region.setting), region)
+        units, totals = population.layout.n_units, None
+        if isinstance(treated, tuple | list):
+            totals = checks.treated_range(treated, units)
+        region = self._region(sum(totals) // 2 if totals else checks.treated_count(treated, units))
+        program = Program(objective.form(region.setting), region, totals)
+        if totals and not program.is_allocation:
+            raise InputError(
+                f"treated={treated!r} is a range, which only RegressionVariance takes. Give "
+                f"{objective.name} one total."
+            )
         if program.randomized and (named := [r for r in region.restrictions if r.shared is None]):
             other = worded(python="a deterministic design", command="--kind deterministic")
             raise InputError(
@@ -86,6 +95,9 @@ class Problem(Tabular):
                 "randomized design: it permutes the saturations over the clusters. Choose "
                 f"{other}, or limits that are the same for all clusters."
             )
+        if totals:
+            program = replace(program, region=self._region(feasible_total(program)))
+        vars(self).update(_program=program, treated=program.total)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Problem is immutable. Make a new one with another {name}.")
@@ -135,7 +147,8 @@ class Problem(Tabular):
         program, population, start = self._program, self.population, self._start(Clock())
         lines = [
             f"Minimise {self.objective.name} over {len(population.labels):,} clusters, treating "
-            f"{self.treated:,} of {population.n_units:,} units."
+            f"{' to '.join(f'{n:,}' for n in dict.fromkeys(program.total_range))} of "
+            f"{population.n_units:,} units."
         ]
         if names := [restriction.name for restriction in program.region.restrictions]:
             lines.append(f"Constraints: {', '.join(names)}.")
@@ -169,9 +182,12 @@ class Problem(Tabular):
         """Return a convex problem, with whole counts relaxed, as a ``cvxpy.Problem``.
 
         Its variable is named ``pi``, in the order of ``population.labels``, and its objective is
-        in the problem's own units. For `SymmetricMoments` it is the program in the moments.
+        in the problem's own units. For `SymmetricMoments` it is the program in the moments. For
+        `RegressionVariance` the variable is ``shares``, with an entry for each allowed count.
         """
         program = self.compile()
+        if program.is_allocation:
+            return allocation_cvxpy(program)
         if program.randomized:
             return moments.moment_cvxpy(program)
         reason = modelling.why_not_convex(program)

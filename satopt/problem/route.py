@@ -8,6 +8,7 @@ from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Ints
 from satopt.solvers import SOLVERS, Program, Solver, moments
+from satopt.solvers.allocation import solver as allocation
 from satopt.solvers.modelling import why_not_convex
 from satopt.solvers.vertex import Vertex, vertex_count
 
@@ -37,7 +38,7 @@ def solver_named(solver: Any) -> Solver:
 
 def automatic_solvers(program: Program, start: Ints | None) -> list[Solver]:
     """Return the solvers of `automatic_route`, without the work of explaining the choice."""
-    if program.randomized:
+    if program.randomized and not program.is_allocation:
         # Describing this route lists the designs, which the solver is about to do itself.
         return [SOLVERS["moments"]]
     return [step.solver for step in automatic_route(program, start)]
@@ -45,6 +46,8 @@ def automatic_solvers(program: Program, start: Ints | None) -> list[Solver]:
 
 def automatic_route(program: Program, start: Ints | None) -> list[Step]:
     """Choose solvers by the program's structure, never by what is installed."""
+    if program.is_allocation:
+        return [Step(SOLVERS["allocation"], allocation.describe(program))]
     if program.randomized:
         return [Step(SOLVERS["moments"], moments.describe(program))]
     form, region, steps = program.form, program.region, []

@@ -1,5 +1,6 @@
 """Solvers, and the protocol that a user's own solver follows."""
 
+from satopt.solvers.allocation.solver import Allocation
 from satopt.solvers.base import Solver, SolverOptions, SolverResult
 from satopt.solvers.convex import ConvexSolver
 from satopt.solvers.moments import Moments
@@ -18,6 +19,7 @@ _BUILT_IN: list[Solver] = [
     Vertex(),
     Search(),
     Moments(),
+    Allocation(),
     Scip(),
 ]
 SOLVERS = {solver.name: solver for solver in _BUILT_IN}

@@ -9,6 +9,7 @@ from formulations.support.errors import SolverError
 from formulations.support.options import argument
 from formulations.support.typing import Floats
 from satopt.solvers import modelling
+from satopt.solvers.allocation.solver import Allocation
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.bounds.dual import dual_bound
 from satopt.solvers.program import Program
@@ -29,6 +30,8 @@ class ConvexSolver:
 
     def solve(self, program: Program, options: SolverOptions) -> SolverResult:
         """Return the relaxation's optimum."""
+        if program.is_allocation and self.name == "clarabel":
+            return Allocation(improve=False).solve(program, options)
         fix = f"Use {argument('solver', 'auto')}."
         if reason := modelling.why_not_convex(program):
             raise SolverError(f"{self.name} needs a convex problem, but {reason}. {fix}")

@@ -7,6 +7,7 @@ import numpy as np
 
 from formulations.forms.base import Form
 from formulations.forms.curvature import Curvature
+from formulations.forms.information import InformationForm
 from formulations.forms.permuted import PermutedForm
 from formulations.forms.region import Region
 from formulations.support.errors import SolverError
@@ -30,10 +31,13 @@ class Program:
     region : Region
         The constraints: ``lower`` and ``upper`` counts, ``allowed`` counts, linear ``rows`` and
         nonlinear ``curves``.
+    totals : tuple of int, or None
+        The range of the total, if it is free. ``region`` is then at one total in that range.
     """
 
     objective: Form | PermutedForm
     region: Region
+    totals: tuple[int, int] | None = None
 
     @property
     def randomized(self) -> bool:
@@ -59,6 +63,16 @@ class Program:
     def total(self) -> int:
         """The number of units to treat."""
         return self.region.total
+
+    @property
+    def total_range(self) -> tuple[int, int]:
+        """The fewest and the most units that may be treated."""
+        return self.totals or (self.total, self.total)
+
+    @property
+    def is_allocation(self) -> bool:
+        """Whether the objective is the variance of regressions."""
+        return isinstance(self.objective, InformationForm)
 
     @property
     def lower(self) -> Floats:

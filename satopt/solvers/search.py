@@ -11,6 +11,7 @@ from formulations.forms.composite import MaxForm, SumForm
 from formulations.forms.quartic import Quartic
 from formulations.support import checks
 from formulations.support.typing import Floats, Ints
+from satopt.solvers.allocation.solver import Allocation
 from satopt.solvers.annealing.rounds import anneal
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.bounds.dual import dual_bound
@@ -45,6 +46,8 @@ class Search:
 
     def solve(self, program: Program, options: SolverOptions) -> SolverResult:
         """Return the best whole counts found, and the bound that was proved."""
+        if program.is_allocation:
+            return Allocation(relax=False).solve(program, options)
         form, region = program.form, program.region
         if options.start is None:
             return SolverResult(note="no feasible start was found")

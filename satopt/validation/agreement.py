@@ -42,7 +42,7 @@ class Simulations:
 
     def run(self, design: Design, measure: Measure, factor: int) -> Simulation:
         """Return the simulation with ``factor`` times the usual draws."""
-        key = (design, measure.population, factor)
+        key = (design, measure.population, measure.estimator, factor)
         if key not in self._done:
             self._done[key] = simulate(
                 measure.population,

@@ -43,7 +43,7 @@ def best_rivals(program: Program, design: Design, rng: np.random.Generator) -> l
             if designs:
                 pick = min(designs, key=lambda each: moments.randomized_value(program, each, rough))
                 value, error = moments.randomized_value(program, pick)
-                rivals.append(Rival(family, pick, value, error, len(designs)))
+                rivals += [Rival(family, pick, value, error, len(designs))] * (value < np.inf)
         return rivals
     for family, counts in _families(program, design, rng).items():
         if len(counts):

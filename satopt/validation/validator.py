@@ -63,14 +63,16 @@ def validate(
     found = [_feasibility(program, design)]
 
     trials = Simulations(draws, seed, n_jobs, progress)
-    whole = (
-        replace(measure, population=problem.population) if measure else Measure(problem.population)
-    )
+    # The terms of a sum of regressions' variances are checked one by one.
+    parts = [term for _, term in problem.objective.terms()] if program.is_allocation else []
+    measures = [each for term in parts if (each := term.measure(problem.population))]
+    first = measure or next(iter(measures), Measure(problem.population))
+    whole = replace(first, population=problem.population)
     try:
         formula = evaluate(whole.population, design, estimator=whole.estimator)
-    except UndefinedEstimate:
+    except UndefinedEstimate as undefined:
         if found[0].passed:
-            raise
+            found.append(Check("estimate", False, str(undefined)))
         return Validation(tuple(found), None)
     found += trials.check_moments(design, whole, formula)
     value, error = problem.value(design), 0.0
@@ -78,6 +80,13 @@ def validate(
         if not design.is_deterministic:
             error = measure_error(measure, formula.bias, formula.bias_error, formula.variance_error)
         found.append(trials.compare(design, measure, "objective", value, error))
+    elif np.isfinite(value):
+        for term, part in zip(parts, measures, strict=False):
+            own = Problem(problem.population, term, treated=problem.treated).compile()
+            claimed, noise = moments.randomized_value(own, design)
+            found.append(
+                replace(trials.compare(design, part, "objective", claimed, noise), name=term.name)
+            )
 
     if rivals := best_rivals(program, design, np.random.default_rng(seed)):
         gain = min((abs(r.value - value) for r in rivals if r.family == EVEN_SPLIT), default=np.inf)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from formulations.forms.region import Region, Restriction
+from formulations.population.setting import Setting
 from formulations.support.typing import Ints
 from satopt.designs import Design
 from satopt.designs.base import BATCH_CELLS, cluster_order
@@ -33,6 +34,9 @@ def randomized_violations(program: Program, design: Design) -> list[str]:
     """
     region, symmetric = program.region, permuted_form(program).symmetric
     cluster_order(region.setting.population, design)
+    if program.totals:
+        nearest = int(np.clip(round(design.expected_treated), *program.totals))
+        region = Region(Setting(region.setting.population, nearest), region.restrictions)
     counts, equal = _first_stages(design), design.layout.equal_sizes
     broken = [r.name for r in region.restrictions if not _meets(design, counts, region, r)]
     # Balancing drops first stages, which moves the mean total a little; its base is what aims.

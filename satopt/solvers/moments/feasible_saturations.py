@@ -89,14 +89,14 @@ class FeasibleSaturations:
         if self.levels is None or self.symmetric or not self._in_range:
             return []
         every = on_levels.within(self.levels, self.clusters, self.share, self.miss)
-        return None if every is None else [s for s in every if self._safe(s)]
+        return None if every is None else [s for s in every if self.is_safe(s)]
 
     def designs(self, targets: Iterable[Floats]) -> list[RandomizedDesign]:
         """Return a feasible design near each target that has one, without repeats."""
         found: dict[bytes, Floats] = {}
         for target in targets if self._in_range else ():
             near = self._projected(np.sort(target))
-            if near is not None and self._safe(near):
+            if near is not None and self.is_safe(near):
                 found.setdefault(near.round(9).tobytes(), near)
         return [RandomizedDesign(self.region.setting.population, s) for s in found.values()]
 
@@ -146,7 +146,7 @@ class FeasibleSaturations:
     def _affordable(self, saturations: Floats) -> bool:
         return bool(saturations @ self.sizes <= self.limits.most_treated * (1 + 1e-14))
 
-    def _safe(self, saturations: Floats) -> bool:
+    def is_safe(self, saturations: Floats) -> bool:
         """Return whether every permutation keeps within the budget and fills both arms."""
         # Drawing again after an empty arm would change the expected total.
         least = min(saturations[::-1] @ self.sizes, (1 - saturations) @ self.sizes)

@@ -34,6 +34,10 @@ class Moments:
 
     def solve(self, program: Program, options: SolverOptions) -> SolverResult:
         """Return the design, a lower bound and a note on how the limits were read."""
+        if program.is_allocation:
+            raise SolverError(
+                "The moments solver is for the difference in means. Use 'allocation'."
+            )
         if program.region.setting.population.layout.equal_sizes:
             return _whole_counts(program, options)
         feasible = FeasibleSaturations(program.region, permuted_form(program).symmetric)

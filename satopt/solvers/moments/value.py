@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
+from formulations.estimators.weigher import UndefinedEstimate
+from formulations.forms.information import InformationForm
 from formulations.forms.measure import Measure
 from formulations.forms.permuted import PermutedForm
+from formulations.moments.information import UNIDENTIFIED
 from formulations.moments.permutation import permutation_moments
 from formulations.paper import asymptotic_moments
 from formulations.support.errors import SolverError
@@ -66,6 +69,8 @@ def randomized_value(
     any design as if it dealt its saturations in random order.
     """
     form, population = permuted_form(program), program.region.setting.population
+    if isinstance(form, InformationForm):
+        return _regression_variance(form, design, draws)
     if form.exact:
         distinct = {id(m.population): m.population for m in form.measures}
         errors = {
@@ -77,6 +82,29 @@ def randomized_value(
     deviations = saturations - chances @ saturations
     treated = min(max(round(design.expected_treated), 1), population.n_units - 1)
     return float(MomentPolynomial(form, treated)(chances @ deviations[:, None] ** [2, 3, 4])), 0.0
+
+
+def _regression_variance(
+    form: InformationForm, design: Design, draws: int | None
+) -> tuple[float, float]:
+    """Return a sum of variances, which is infinite if the design gives no estimate."""
+    population, dealt = form.population, design.dealt_saturations
+    cluster_order(population, design)
+    if dealt is not None and not (form.why_approximate or design.blocks is not None):
+        counts = dealt * population.sizes
+        whole = np.allclose(counts, counts.round(), rtol=0, atol=1e-9)
+        if whole and not (design.keeps_clusters_whole and (dealt % 1).any()):
+            levels, tally = np.unique(dealt, return_counts=True)
+            terms = form.at(levels, dealt.mean()).terms
+            values = [term.variances(1.0 * tally[None])[0] for _, term in terms]
+            total = sum(weight * value for (weight, _), value in zip(terms, values, strict=True))
+            return float(total) if max(values) < UNIDENTIFIED else math.inf, 0.0
+    try:
+        errors = [evaluate(population, design, estimator=r, draws=draws) for r in form.regressions]
+    except UndefinedEstimate:
+        return math.inf, 0.0
+    total, noise = np.sum(list(map(_measured, form.measures, errors)), axis=0)
+    return float(total), float(noise)
 
 
 def _measured(measure: Measure, error: Evaluation) -> tuple[float, float]:

@@ -1,0 +1,144 @@
+"""Whole numbers of clusters at each saturation: all designs if few, or else a local search."""
+
+import math
+from itertools import combinations, combinations_with_replacement
+
+import numpy as np
+
+from formulations.support.typing import Floats, Ints
+from satopt.solvers.allocation.menu import Menu
+from satopt.solvers.base import OPTIMAL_GAP
+from satopt.solvers.clock import Clock
+
+_MOST_DESIGNS, _MOST_CELLS = 400_000, 8_000_000
+_TARGETS = 21  # saturations, evenly spaced, to which a move may take clusters, besides those nearby
+_MOST_MOVES = 300
+_POOL = 12  # saturations among which sparser designs are sought
+_SPARSE_TRIES = 40_000
+
+
+def every_tally(menu: Menu) -> Ints | None:
+    """Return every design whose total is in the range; None if they are too many."""
+    options, clusters = len(menu.steps), menu.clusters
+    count = (
+        math.comb(clusters + options - 1, options - 1) if min(clusters, options) < 40 else math.inf
+    )
+    if count > _MOST_DESIGNS or count * options > _MOST_CELLS:
+        return None
+    if options <= clusters:
+        # A tally is the gaps between cuts in the row of clusters.
+        cuts = np.array(
+            list(combinations_with_replacement(range(clusters + 1), options - 1)), dtype=int
+        )
+        tallies = np.diff(cuts.reshape(len(cuts), options - 1), axis=1, prepend=0, append=clusters)
+    else:
+        picks = np.array(list(combinations_with_replacement(range(options), clusters)))
+        tallies = np.zeros((len(picks), options), dtype=np.int64)
+        np.add.at(tallies, (np.arange(len(picks))[:, None], picks), 1)
+    return tallies[menu.fits(tallies)]
+
+
+def simplest(tallies: Ints, values: Floats, limit: float) -> Ints:
+    """Return the tally with the fewest levels, and then the least value, of those up to a limit."""
+    near = np.flatnonzero(values <= max(limit, values.min()))
+    return tallies[near[np.lexsort((values[near], np.count_nonzero(tallies[near], axis=1)))[0]]]
+
+
+def best_tally(menu: Menu, start: Ints, bound: float, clock: Clock) -> Ints:
+    """Improve a feasible tally, and then give up at most 0.1% of its value for fewer levels."""
+    best = _descend(menu, start, clock)
+    found = np.vstack([best, *_sparse(menu, best)])
+    if not clock.expired and (values := menu.value(found)).min() < values[0]:
+        best = _descend(menu, found[values.argmin()], clock)
+        found = np.vstack([best, found])
+    found = np.vstack([found, *_thinned(menu, best, clock)])
+    values = menu.value(found)
+    limit, proved = values.min() * (1 + OPTIMAL_GAP), bound / (1 - 0.999 * OPTIMAL_GAP)
+    # A design that is proved optimal is not traded for one that is not.
+    return simplest(found, values, min(limit, proved) if values.min() <= proved else limit)
+
+
+def _targets(tally: Ints) -> Ints:
+    used, count = np.flatnonzero(tally), len(tally)
+    jumps = np.r_[0, 2 ** np.arange(max(count // _TARGETS, 1).bit_length())]
+    spaced = np.linspace(0, count - 1, _TARGETS).round().astype(int)
+    near = np.r_[(used[:, None] + jumps).ravel(), (used[:, None] - jumps).ravel()]
+    return np.union1d(spaced, np.clip(near, 0, count - 1))
+
+
+def _descend(menu: Menu, tally: Ints, clock: Clock, allowed: Ints | None = None) -> Ints:
+    """Make the best move until none helps."""
+    value = menu.value(tally)[0]
+    for _ in range(_MOST_MOVES):
+        if clock.expired:
+            break
+        options = np.union1d(np.flatnonzero(tally), _targets(tally) if allowed is None else allowed)
+        part = menu.only(options)
+        moved = _moves(part, tally[options])
+        if not len(moved) or (values := part.value(moved)).min() >= value * (1 - 1e-10):
+            break
+        tally, value = np.zeros_like(tally), values.min()
+        tally[options] = moved[values.argmin()]
+    return tally
+
+
+def _moves(menu: Menu, tally: Ints) -> Ints:
+    """Move some clusters to another saturation, and if need be as many others the opposite way."""
+    eye, steps, used = np.eye(len(tally), dtype=np.int64), menu.steps, np.flatnonzero(tally)
+    source, target = (each.ravel() for each in np.meshgrid(used, np.arange(len(tally))))
+    directions = [eye[target] - eye[source]]
+    for other in used:
+        wanted = steps[other] - (steps[target] - steps[source])
+        partner = np.abs(steps - wanted[:, None]).argmin(axis=1)
+        directions.append((directions[0] + eye[partner] - eye[other])[source <= other])
+    amounts = np.union1d(4 ** np.arange((menu.clusters.bit_length() + 1) // 2), tally[used])
+    moved = tally + (amounts[:, None, None] * np.vstack(directions)).reshape(-1, len(tally))
+    return moved[menu.fits(moved)]
+
+
+def _sparse(menu: Menu, tally: Ints) -> list[Ints]:
+    """Return the best tallies of one, two and three levels near those that a tally uses."""
+    used = np.argsort(-tally, kind="stable")[: np.count_nonzero(tally)]
+    near = np.clip(
+        np.r_[used, 0, len(tally) - 1, np.column_stack([used - 1, used + 1]).ravel()],
+        0,
+        len(tally) - 1,
+    )
+    pool = np.sort(list(dict.fromkeys(near.tolist()))[:_POOL])
+    part, clusters, total = menu.only(pool), menu.clusters, tally @ menu.steps
+    eye, steps, rows = np.eye(len(pool), dtype=np.int64), part.steps, []
+    rows.append(clusters * eye)
+    triples = list(combinations(range(len(pool)), 3))
+    tries = np.unique(np.linspace(0, clusters, _SPARSE_TRIES // (len(triples) + 1)).round()).astype(
+        int
+    )
+    for a, b in combinations(range(len(pool)), 2):
+        exact = round((total - clusters * steps[a]) / max(steps[b] - steps[a], 1))
+        upper = np.append(tries, exact)[:, None]
+        rows.append((clusters - upper) * eye[a] + upper * eye[b])
+    for a, b, c in triples:
+        rest = total - (clusters - tries) * steps[a] - tries * steps[b]
+        upper = np.rint(rest / max(steps[c] - steps[a], 1)).astype(np.int64)
+        rows.append(np.column_stack([clusters - tries - upper, tries, upper]) @ eye[[a, b, c]])
+    every = np.vstack(rows)
+    every = every[part.fits(every)]
+    values, levels, found = part.value(every), np.count_nonzero(every, axis=1), []
+    for count in np.unique(levels):
+        found.append(np.zeros_like(tally))
+        found[-1][pool] = every[np.where(levels == count, values, np.inf).argmin()]
+    return found
+
+
+def _thinned(menu: Menu, tally: Ints, clock: Clock) -> list[Ints]:
+    """Drop one level after another, each time the one whose loss costs least, down to four."""
+    found = []
+    while np.count_nonzero(tally) > 4 and not clock.expired:
+        used = np.flatnonzero(tally)
+        moved = _moves(part := menu.only(used), tally[used])
+        moved = moved[np.count_nonzero(moved, axis=1) < len(used)]
+        if not len(moved):
+            break
+        tally = np.zeros_like(tally)
+        tally[used] = moved[part.value(moved).argmin()]
+        found.append(tally := _descend(menu, tally, clock, np.flatnonzero(tally)))
+    return found

@@ -11,7 +11,7 @@ import pandas as pd
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.options import option
-from formulations.support.typing import Floats
+from formulations.support.typing import Bools, Floats, Ints
 from satopt.io import cells, ids, limits, numbers
 from satopt.io.header import fold
 from satopt.io.messages import counted, quote
@@ -127,10 +127,21 @@ def _covariate(table: Table, column: str, keyword: str) -> Any:
     texts = np.array([cells.trim(text) for text in texts], dtype=object)
     # "None" is an answer in many surveys, so among words it stays one.
     gaps = np.array([numbers.is_missing(text) and text.casefold() != "none" for text in texts])
-    numeric = np.array([numbers.is_number(text) for text in texts])
-    # A few words among numbers are slips, which the error from reading numbers names.
-    if np.mean(numeric[codes][~gaps[codes]].tolist() or 1) > 0.5:
+    if _holds_numbers(texts, codes, gaps):
         return table.numbers(name, keyword, missing=True)
-    table.note(f"{name!r} was read as {counted(len(set(texts[~gaps])), 'level')} of a category.")
-    texts[gaps] = None
-    return texts[codes]
+    # Sorted, so that which of two spellings is kept does not depend on the order of the rows.
+    levels, index = np.unique(np.where(gaps, "", texts), return_inverse=True)
+    unified = ids.unify(table, index[codes], pd.Index(levels, dtype=object), "category", "same")
+    values = levels[unified]
+    values[gaps[codes]] = None
+    table.note(f"{name!r} was read as {counted(len(set(values) - {None}), 'level')} of a category.")
+    return values
+
+
+def _holds_numbers(texts: Any, codes: Ints, gaps: Bools) -> bool:
+    """Whether most of a column is meant as numbers, so that any other cell is a slip."""
+    given = texts[~gaps]
+    if all(map(str.isdecimal, given)) and any(re.match(r"0\d", text) for text in given):
+        return False  # codes, such as postcodes
+    numeric = np.array([numbers.is_number(text.strip("%$€£¥₹ \xa0") or "?") for text in texts])
+    return bool(np.mean(numeric[codes][~gaps[codes]].tolist() or 1) > 0.5)

@@ -72,6 +72,18 @@ def plot_comparison(comparison: pd.DataFrame, ax: Any = None) -> Any:
     return ax
 
 
+def plot_candidates(comparison: pd.DataFrame, ax: Any = None) -> Any:
+    """Plot a plan's comparison, with hollow bars for the pairs that support no interval."""
+    ax = plot_comparison(comparison, ax)
+    for bar, has_interval in zip(ax.patches, comparison["interval"], strict=True):
+        if not has_interval:
+            bar.set(edgecolor=bar.get_facecolor(), facecolor="white")
+    # These names differ at their ends, so they are broken, not shortened.
+    names = [name.replace(", ", ",\n", 1) for name in comparison.index]
+    ax.set_yticks(range(len(names)), names, fontsize="small", linespacing=0.95)
+    return ax
+
+
 def plot_sensitivity(
     sensitivity: Sensitivity, ax: Any = None, *, against: str = "spillover"
 ) -> Any:

@@ -13,15 +13,19 @@ from satopt.cli.options import (
     Force,
     Format,
     Guesses,
+    Jobs,
     Json,
     Limits,
     Links,
+    Out,
+    PlanningTable,
     Results,
     SavedDesign,
     SimilarIds,
     TimeLimit,
     flag,
     grouped,
+    split_names,
 )
 
 
@@ -61,13 +65,66 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog=_examples("satopt design --example", "satopt design --help"))
+@app.callback(epilog=_examples("satopt plan --example", "satopt plan --help"))
 def overview(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Design experiments in which treating one unit affects its neighbours."""
+
+
+@app.command(
+    epilog=_examples(
+        "satopt plan --example",
+        "satopt plan units.csv --edges edges.csv --baseline y2025 --previous y2024 \\",
+        "  --covariates age,region --direct -0.5 --spillover -0.3 --seed 1 --out trial",
+    )
+)
+@grouped
+def plan(
+    context: typer.Context,
+    guesses: Guesses,
+    *,
+    covariates: Annotated[
+        list[str] | None, flag("COL,...", "Numbers or categories to adjust for. Repeatable.")
+    ] = None,
+    limits: Limits,
+    estimand: Annotated[str, flag("NAME", "total, direct or spillover.")] = "total",
+    shape_sd: Annotated[
+        float | None, flag("X", "How much spillover may have another shape. By default, a third.")
+    ] = None,
+    seed: Annotated[int, flag("N", "Draws the assignment, and seeds the simulations.")] = 0,
+    out: Out = None,
+    force: Force = False,
+    json: Json = False,
+    n_jobs: Jobs = 1,
+    edges: EdgeFile,
+    links: Links,
+    form: Format,
+) -> None:
+    """Choose a design and its estimator, check them and draw the assignment.
+
+    Writes assignment.csv, design.json and report.html. Exits with 1 if the validator fails the
+    plan, and with 2 on bad input.
+    """
+    from satopt.cli import folder, inputs, output, planning
+
+    place, names = folder.destination(out, guesses.example, force), split_names(covariates)
+    with output.Steps(planning.STEPS) as steps:
+        steps("Reading")
+        population, options = inputs.read(
+            guesses, limits, edges, links, form, covariates=names, for_plan=True
+        )
+        options |= {"estimand": estimand, "shape_sd": shape_sd}
+        found = satopt.plan(population, seed=seed, n_jobs=n_jobs, progress=steps, **options)
+        steps("Writing")
+        columns = inputs.columns_to_save(guesses, edges, links, form, names)
+        paths = folder.write(
+            found, place, seed, f"satopt {shlex.join(context.obj)}", force, columns
+        )
+    planning.show(found, paths, seed, json)
+    raise typer.Exit(0 if found.validation is not None and found.validation.passed else 1)
 
 
 @app.command(
@@ -86,13 +143,13 @@ def design(
     *,
     kind: Annotated[str, flag("KIND", "deterministic, balanced or randomized.")] = "deterministic",
     seed: Annotated[int, flag("N", "Draws the assignment, and seeds the search.")] = 0,
-    out: Annotated[Path | None, flag("DIR", "Where to write.  [default: satopt-output]")] = None,
+    out: Out = None,
     force: Force = False,
     json: Json = False,
     solver: Annotated[str, flag("NAME", "See satopt compare.")] = "auto",
     time_limit: TimeLimit = None,
     draws: Annotated[int | None, flag("N", "The validator's. By default, by size.")] = None,
-    n_jobs: Annotated[int, flag("N", "Worker processes; -1 for all cores.")] = 1,
+    n_jobs: Jobs = 1,
     edges: EdgeFile,
     links: Links,
     form: Format,
@@ -101,17 +158,20 @@ def design(
 
     Writes assignment.csv, design.json and report.html. Exits with 1 if the validator fails the
     design, and with 2 on bad input.
-    """
-    from satopt.cli import designing, inputs, output
 
-    folder = designing.destination(out, guesses.example, force)
+    The design is the best for the difference in means. satopt plan chooses the estimator too, which
+    often gives less error and a narrower interval.
+    """
+    from satopt.cli import designing, folder, inputs, output
+
+    place = folder.destination(out, guesses.example, force)
     with output.Steps(designing.STEPS) as steps:
         steps("Reading")
         population, options = inputs.read(guesses, limits, edges, links, form)
         options |= {"kind": kind, "solver": solver, "time_limit": time_limit, "draws": draws}
         found = satopt.recommend(population, seed=seed, n_jobs=n_jobs, progress=steps, **options)
         steps("Writing")
-        paths = designing.write(found, folder, seed, f"satopt {shlex.join(context.obj)}", force)
+        paths = folder.write(found, place, seed, f"satopt {shlex.join(context.obj)}", force)
     designing.show(found, paths, seed, json)
     raise typer.Exit(0 if found.validation.passed else 1)
 
@@ -165,7 +225,8 @@ def assign(
 
 @app.command(
     epilog=_examples(
-        "satopt analyze trial/design.json trial/assignment.csv results.csv --outcome income",
+        "satopt analyze trial/design.json trial/assignment.csv results.csv --outcome income \\",
+        "  --units units.csv --edges edges.csv",
         "satopt analyze trial/design.json assignment-with-outcomes.xlsx --outcome income",
     )
 )
@@ -173,6 +234,7 @@ def assign(
 def analyze(
     design: SavedDesign,
     results: Results,
+    planning: PlanningTable,
     *,
     seed: Annotated[int, flag("N", "Seeds the randomization test.")] = 0,
     json: Json = False,
@@ -180,10 +242,14 @@ def analyze(
     links: Links,
     form: Format,
 ) -> None:
-    """Estimate the effect, test it and give an interval."""
+    """Estimate the effect, test it and give an interval.
+
+    If DESIGN holds a plan, this runs the planned analysis, which needs the graph and the covariates
+    that it was planned with.
+    """
     from satopt.cli import analyzing
 
-    analyzing.run(design, results, edges, links, form, seed, json)
+    analyzing.run(design, results, planning, edges, links, form, seed, json)
 
 
 @app.command(

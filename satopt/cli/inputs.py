@@ -1,14 +1,12 @@
 """From the flags and the files to a population, a total and constraints."""
 
-import dataclasses
-import math
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from formulations import (
     Bounds,
@@ -16,55 +14,73 @@ from formulations import (
     Levels,
     Population,
     Setting,
-    Uncertainty,
     stochastic_block_model,
 )
 from formulations.constraints.base import Constraint
 from formulations.support import checks
-from formulations.support.display import cell
 from formulations.support.errors import InputError, SatoptWarning
-from satopt.cli.options import EdgeFile, Format, Guesses, Limits, Links
+from satopt.cli import uncertainty
+from satopt.cli.options import EdgeFile, Format, Guesses, Limits, Links, changed
 from satopt.designs import Design, load_design
 from satopt.io.formats import read_table
 from satopt.io.population import population_from_table
 
-_SHOCKS = ("cluster_sd", "unit_sd", "spillover_sd")
+_NAME_COLUMNS = ("unit", "cluster", "baseline", "direct", "spillover", "previous")
 
 
 def read(
-    guesses: Guesses, limits: Limits, edges: EdgeFile, links: Links, form: Format
+    guesses: Guesses,
+    limits: Limits,
+    edges: EdgeFile,
+    links: Links,
+    form: Format,
+    *,
+    covariates: Sequence[str] = (),
+    for_plan: bool = False,
 ) -> tuple[Population, dict[str, Any]]:
     """Return the population, and the ``treated`` and ``constraints`` of its problem."""
     if (limits.budget is None) != (limits.cost is None):
         raise InputError("--budget and --cost go together. Give both: --budget 5000 --cost COL.")
-    treated, constraints, previous = _treated(limits.treated), _constraints(limits), None
+    treated, constraints = _treated(limits.treated), _constraints(limits)
     if guesses.example:
-        _refuse_files(guesses, edges, links, form, cost=limits.cost)
-        population = _example()
+        _refuse_files(guesses, edges, links, form, cost=limits.cost, covariates=covariates)
+        population = _example(with_history=for_plan)
     elif guesses.units is None:
-        raise InputError("Give a table of units, or try: satopt design --example")
+        command = "plan" if for_plan else "design"
+        raise InputError(f"Give a table of units, or try: satopt {command} --example")
     else:
-        effects = {n: _effect(getattr(guesses, n)) for n in ("baseline", "direct", "spillover")}
-        columns = (guesses.unit, guesses.cluster, *effects.values(), guesses.previous, limits.cost)
-        table = read_table(guesses.units, columns, **vars(form))
-        population = population_from_table(
-            table,
-            unit=guesses.unit,
-            cluster=guesses.cluster,
-            fill_baseline=guesses.fill_baseline,
-            similar_ids=guesses.similar_ids,
-            **(effects | vars(edges) | vars(links)),
-        )
-        if guesses.previous is not None:
-            previous = table.numbers(guesses.previous, "previous")
+        options = _column_options(guesses, covariates)
+        options |= {name: _effect(getattr(guesses, name)) for name in ("direct", "spillover")}
+        names = [options[name] for name in _NAME_COLUMNS]
+        table = read_table(guesses.units, [*names, *covariates, limits.cost], **vars(form))
+        population = population_from_table(table, **options, **vars(edges), **vars(links))
         if limits.cost is not None and limits.budget is not None:
             cost = table.per_cluster(limits.cost, population.clusters, "cost")
             constraints.append(Budget(cost, limits.budget))
-        population = population.replace(notes=dict.fromkeys([*population.notes, *table.notes]))
-    population = _with_uncertainty(population, guesses, previous)
+        # Without the regressors' own notes, which the population adds while it has them.
+        notes = population.replace(previous=None, covariates=None).notes
+        population = population.replace(notes=dict.fromkeys([*notes, *table.notes]))
+    population = (uncertainty.for_plan if for_plan else uncertainty.for_design)(population, guesses)
     if limits.exempt_small_clusters and constraints and isinstance(constraints[0], Bounds):
         population, constraints[0] = _exempting(population, constraints[0])
     return population, {"treated": treated, "constraints": constraints}
+
+
+def columns_to_save(
+    guesses: Guesses, edges: EdgeFile, links: Links, form: Format, covariates: Sequence[str]
+) -> dict[str, Any] | None:
+    """Return the arguments with which `read_population` reads the same files again."""
+    if guesses.example:
+        return None
+    options = _column_options(guesses, covariates) | changed(edges) | changed(links) | changed(form)
+    # A path means nothing on the machine where the analysis is run.
+    return {name: value for name, value in options.items() if name != "edges"}
+
+
+def _column_options(guesses: Guesses, covariates: Sequence[str]) -> dict[str, Any]:
+    as_given = ("unit", "cluster", "previous", "fill_baseline", "similar_ids")
+    options = {name: getattr(guesses, name) for name in as_given}
+    return options | {"baseline": _effect(guesses.baseline), "covariates": list(covariates)}
 
 
 def saved_design(path: Path) -> Design:
@@ -122,59 +138,21 @@ def _exempting(population: Population, bounds: Bounds) -> tuple[Population, Boun
     return population.replace(notes=[*population.notes, note]), lifted
 
 
-def _refuse_files(*groups: Any, cost: str | None) -> None:
-    given = ["cost"] * (cost is not None)
-    for group in groups:
-        given += [f.name for f in dataclasses.fields(group) if getattr(group, f.name) != f.default]
-    if idle := [name for name in given if name not in ("example", *_SHOCKS)]:
+def _refuse_files(*groups: Any, **others: Any) -> None:
+    given = [name for name, value in others.items() if value]
+    given += [name for group in groups for name in changed(group)]
+    if idle := [name for name in given if name not in ("example", *uncertainty.SHOCKS)]:
         name = "UNITS" if idle[0] == "units" else "--" + idle[0].replace("_", "-")
         raise InputError(f"--example has its own units and guesses. Leave out {name} or --example.")
 
 
-def _example() -> Population:
+def _example(with_history: bool) -> Population:
     rng, villages, size = np.random.default_rng(0), 20, 40
     baseline = 10 + np.repeat(rng.normal(0, 1, villages), size) + rng.normal(0, 2, villages * size)
     population = stochastic_block_model(
         [size] * villages, degree=8, mixing=0.15, baseline=baseline, direct=1, spillover=0.8
     )
+    if with_history:
+        change = np.repeat(rng.normal(0, 0.4, villages), size) + rng.normal(0, 1, villages * size)
+        population = population.replace(baseline=baseline + change, previous=baseline)
     return population.replace(clusters=[f"village {j + 1:02}" for j in population.clusters])
-
-
-def _with_uncertainty(population: Population, guesses: Guesses, previous: Any) -> Population:
-    given = {name: value for name in _SHOCKS if (value := getattr(guesses, name)) is not None}
-    notes = list(population.notes)
-    if previous is not None:
-        if np.array_equal(previous, population.baseline):
-            raise InputError(
-                f"--previous {guesses.previous} is the same as the baseline. Name the column of "
-                "the period before it."
-            )
-        found = Uncertainty.from_history(population.clusters, previous, population.baseline)
-        if used := [f"{n} {cell(getattr(found, n))}" for n in _SHOCKS[:2] if n not in given]:
-            notes.append(
-                f"Estimated {' and '.join(used)} from the change since {guesses.previous!r}."
-            )
-    elif given:
-        found = Uncertainty()
-    else:
-        spread = pd.Series(population.baseline).groupby(population.layout.index).mean().std()
-        guess = abs(population.spillover.mean())
-        found = Uncertainty(0 if math.isnan(spread) else spread / 3, 0, guess / 2)
-        notes.append(
-            f"No uncertainty was given, so satopt assumes cluster_sd {cell(found.cluster_sd)} (a "
-            f"third of the spread of the baseline's cluster means) and spillover_sd "
-            f"{cell(found.spillover_sd)} (half the spillover). Give --previous or your own values."
-        )
-    doubt = dataclasses.replace(found, **given)
-    if not (doubt.spillover_sd or population.spillover.any()):
-        notes.append(
-            "The design assumes that there is no spillover. If there is, give --spillover."
-        )
-    elif not doubt.spillover_sd:
-        notes.append("The spillover is taken as known exactly. If it is not, give --spillover-sd.")
-    if not np.ptp(population.baseline) and not given.get("unit_sd"):
-        notes.append(
-            "The baseline is the same for all units, so the errors shown leave out the outcome's "
-            "own variation and are too small. Give --baseline COL, or --unit-sd."
-        )
-    return population.replace(uncertainty=doubt, notes=notes)

@@ -25,6 +25,8 @@ Json = Annotated[bool, switch("--json", "Print one JSON object and nothing else.
 Force = Annotated[bool, switch("--force", "Replace files that are already there.")]
 TimeLimit = Annotated[float | None, flag("SECONDS", "Stop each solve after so long.")]
 SavedDesign = Annotated[Path, Argument(metavar="DESIGN", help="The saved design.json.")]
+Out = Annotated[Path | None, flag("DIR", "Where to write.  [default: satopt-output]")]
+Jobs = Annotated[int, flag("N", "Worker processes; -1 for all cores.")]
 SimilarIds = Annotated[
     str, flag("RULE", "Ids that differ only in case or zeros: refuse, same or distinct.")
 ]
@@ -117,6 +119,36 @@ class Results:
     outcome: Annotated[str, flag("COL", "The outcomes; empty cells are missing.")] = "outcome"
     unit: Annotated[str, flag("COL", "The unit ids beside the outcomes.")] = "unit"
     similar_ids: SimilarIds = "refuse"
+
+
+@dataclass(frozen=True)
+class PlanningTable:
+    """Where a planned analysis finds its covariates, if not as they were saved."""
+
+    units: Annotated[
+        Path | None,
+        flag("FILE", "A plan's table of units. By default, OUTCOMES.", "--units", "--population"),
+    ] = None
+    cluster: Annotated[str | None, flag("COL", "Its cluster labels, if not as saved.")] = None
+    baseline: Annotated[str | None, flag("COL", "Its baseline, if not as saved.")] = None
+    previous: Annotated[str | None, flag("COL", "Its previous period, if not as saved.")] = None
+    covariates: Annotated[list[str] | None, flag("COL,...", "Its covariates, if not as saved.")] = (
+        None
+    )
+
+
+def changed(group: Any) -> dict[str, Any]:
+    """Return the flags of a group that are not at their defaults."""
+    values = vars(group)
+    return {
+        f.name: values[f.name] for f in dataclasses.fields(group) if values[f.name] != f.default
+    }
+
+
+def split_names(given: list[str] | None) -> list[str]:
+    """Return the distinct names in a flag that may be repeated and may hold commas."""
+    names = (name.strip() for text in given or () for name in text.split(","))
+    return list(dict.fromkeys(filter(None, names)))
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

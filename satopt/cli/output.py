@@ -8,13 +8,16 @@ import sys
 import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from formulations.support import checks
 from formulations.support.display import printable
 from formulations.support.errors import InputError
+
+if TYPE_CHECKING:
+    from satopt.validation import Validation
 
 
 class Steps:
@@ -67,6 +70,15 @@ def note_lines(notes: Iterable[str]) -> str:
 def print_json(value: Mapping[str, Any]) -> None:
     """Print strict JSON: a number that is not finite becomes null."""
     print(json.dumps(_plain(value), indent=2, allow_nan=False))
+
+
+def validation_record(validation: "Validation") -> dict[str, Any]:
+    """Return the validator's verdict as ``--json`` shows it."""
+    return {
+        "passed": validation.passed,
+        "draws": validation.simulation and validation.simulation.draws,
+        "checks": [vars(check) for check in validation.checks],
+    }
 
 
 def _plain(value: Any) -> Any:

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 
-@pytest.mark.parametrize("command", ["design", "compare", "assign", "analyze", "cluster"])
+@pytest.mark.parametrize("command", ["plan", "design", "compare", "assign", "analyze", "cluster"])
 def test_each_command_has_json_and_examples(satopt, command):
     text = satopt(f"{command} --help").out
     assert "--json" in text

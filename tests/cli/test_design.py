@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import satopt as so
-from satopt.cli import designing
+from satopt.cli import folder
 
 DESIGN = "design units.csv --edges edges.csv --baseline now --direct 1 --spillover -0.8 --out out"
 FILES = ["assignment.csv", "design.json", "report.html"]
@@ -131,7 +131,7 @@ def test_a_fielded_assignment_survives_a_rerun_and_an_interruption(satopt, units
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(designing, "write_csv", interrupt)
+    monkeypatch.setattr(folder, "write_csv", interrupt)
     assert satopt(f"{DESIGN} --seed 2 --force").code != 0
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 

@@ -1,0 +1,68 @@
+"""Read what ``satopt analyze`` is given: the assignment, the outcomes and the graph."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from formulations.support.errors import InputError
+from satopt.cli.options import EdgeFile, Format, Links, Results
+from satopt.designs import Design
+from satopt.io import read_edges
+from satopt.io.assignment import match_units, read_treated
+from satopt.io.edges import Edges
+from satopt.io.formats import read_table
+from satopt.io.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Fielded:
+    """An experiment as it was run. ``table`` is the file that ``outcomes`` is from, row by row."""
+
+    assignment: pd.DataFrame
+    outcomes: pd.Series
+    table: Table
+    notes: list[str]
+
+
+def read_results(design: Design, results: Results, form: Format, planned_unit: Any) -> Fielded:
+    """Match the files to the design's units. ``planned_unit`` is the ids' column when planning."""
+    units, similar, unit = design.layout.units, results.similar_ids, results.unit
+    if results.outcomes is None:
+        fielded = table = read_table(results.assignment, (unit, results.outcome), **vars(form))
+    else:
+        fielded = read_table(results.assignment, ("unit", "treated"))
+        table = read_table(results.outcomes, (unit, results.outcome), **vars(form))
+    if unit == Results.unit and unit not in table and planned_unit and planned_unit in table:
+        unit = planned_unit
+    ids = match_units(table, units, unit, similar_ids=similar)
+    outcomes = pd.Series(table.numbers(results.outcome, "outcome", missing=True), ids)
+    if fielded is not table:
+        ids = match_units(fielded, units, similar_ids=similar)
+    assignment = pd.DataFrame({"unit": ids, "treated": read_treated(fielded)})
+    # Only a planned estimator can use it, so other analyses do not fail on a damaged one.
+    if design.saved_plan is not None and "saturation" in fielded:
+        assignment["saturation"] = fielded.numbers("saturation")
+    return Fielded(assignment, outcomes, table, [*fielded.notes, *table.notes])
+
+
+def read_graph(
+    design: Design, edges: EdgeFile, links: Links, similar_ids: str, form: Format
+) -> Edges | None:
+    """Return the edges among the design's units, if a file of them is given."""
+    if edges.edges is None:
+        if (edges, links) != (EdgeFile(), Links()):
+            raise InputError("A flag describes the edges, but there are none. Give --edges FILE.")
+        return None
+    return read_edges(
+        edges.edges,
+        units=design.layout.units,
+        drop_unknown_edges=edges.drop_unknown_edges,
+        similar_ids=similar_ids,
+        encoding=form.encoding,
+        decimal=form.decimal,
+        separator=edges.edge_separator,
+        sheet=edges.edge_sheet,
+        header=edges.edge_header,
+        **vars(links),
+    )

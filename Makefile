@@ -6,7 +6,7 @@ DATA ?= ../shared/data
 .PHONY: demo test lint bench
 
 demo: .venv/.runtime
-	$(BIN)/satopt design --example
+	$(BIN)/satopt plan --example
 
 test: .venv/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2

@@ -19,6 +19,7 @@ from satopt.designs import Design
 from satopt.designs.storage import rebuilding
 from satopt.io import units as read
 from satopt.io.assignment import match_units
+from satopt.io.edges import edge_table
 from satopt.io.formats import read_table
 from satopt.io.table import Table
 from satopt.planning import Plan, load_plan
@@ -68,7 +69,7 @@ class SavedPlan:
             population = Population(
                 self.design.clusters,
                 units=self.design.units,
-                graph=graph and graph.to_frame(),
+                graph=graph and edge_table(graph, self.design.units),
                 directed=bool(graph and graph.directed),
                 **values,
             ).replace(notes=[*table.notes, *(graph.notes if graph else ())])

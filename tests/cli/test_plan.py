@@ -189,3 +189,17 @@ def test_bad_input_exits_with_2_and_writes_nothing(satopt, units, line, message)
     assert (result.code, result.out) == (2, "")
     assert message in result.err
     assert sorted(path.name for path in Path().iterdir()) == ["edges.csv", "units.csv"]
+
+
+def test_a_plan_whose_ids_are_numbers(satopt, trial):
+    ids = np.arange(48)
+    edges = pd.DataFrame({"source": ids, "target": np.roll(ids, 1)})
+    population = so.Population(ids // 4, graph=edges)
+    design, estimator = so.stratified(population), so.Regression(icc=0)
+    plan = dataclasses.replace(trial, population=population, design=design, estimator=estimator)
+    plan.save("d")
+    fielded = design.assign(0).assign(outcome=np.sin(ids))
+    so.write_csv(fielded, "fielded.csv")
+    edges.to_csv("edges.csv", index=False)
+    found = satopt("analyze d fielded.csv --edges edges.csv --json").json
+    assert found["estimate"] == pytest.approx(plan.analyze(fielded, np.sin(ids)).estimate)

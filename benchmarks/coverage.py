@@ -86,8 +86,10 @@ def coverage(data: Path) -> Iterator[str]:
     """Run 1,000 experiments in each case: 200 on each of five populations."""
     for pair, clusters, share in product(PAIRS, (10, 24, 50), (0.2, 0.5)):
         covers, widths = np.transpose([study(pair, o, clusters, share, 5, 200) for o in OUTCOMES])
-        met = covers.min() >= 0.93 and (clusters < 24 or widths.max() <= 1.4)
+        met = covers.min() >= 0.93 and widths.max() <= (
+            1.4 if clusters >= 24 else np.finfo(float).max
+        )
         figures = "; ".join(
             f"{o} {c:.1%}, {w:.2f}" for o, c, w in zip(OUTCOMES, covers, widths, strict=True)
         )
-        yield f"{pair}, {clusters} clusters, {share}: {figures} {verdict(met, '93%, 1.4 from 24')}"
+        yield f"{pair}, {clusters} clusters, {share}: {figures} {verdict(met, '93%; bounded; 1.4 from 24')}"

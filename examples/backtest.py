@@ -104,7 +104,7 @@ def backtest_plan(
                 y = outcome + DIRECT * z + spillover * felt(z)
                 truth = DIRECT + spillover * felt(np.ones(len(z))).mean()
                 errors[shape].append(weights @ y - truth)
-            if seed < draws // 10:
+            if seed < 0.4 * draws:
                 options = {"estimator": estimator, "population": known, "draws": 399}
                 intervals.append(
                     np.subtract(so.analyze(design, assignment, y, **options).interval, truth)

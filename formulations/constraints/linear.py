@@ -69,7 +69,7 @@ class Balance(Constraint):
     def restrict(self, setting: Setting) -> Restriction:
         layout, name = setting.population.layout, "Balance's covariate"
         given = len(self.covariate) if isinstance(self.covariate, Sized) else None
-        if given != len(layout.sizes) or given == layout.n_units:
+        if given != len(layout.sizes) or given in (layout.n_units, layout.everyone.n_units):
             sums = layout.sums(centred(layout.per_unit(self.covariate, name)))
         else:
             means = centred(layout.per_cluster(self.covariate, name))

@@ -31,7 +31,11 @@ class ArmMeans(BatchedEstimator):
         return None
 
     def _has_shortcuts(self, population: Population) -> bool:
-        return self._is_standard and as_effect(self.estimand) == TOTAL and population.measures_all
+        return (
+            self._is_standard
+            and as_effect(self.estimand) == TOTAL
+            and population.measures_the_eligible
+        )
 
     @property
     @override
@@ -49,7 +53,8 @@ class ArmMeans(BatchedEstimator):
 
     @override
     def cell_weights(self, population: Population) -> Callable[[Floats], Floats] | None:
-        return partial(self._cell_weights, population) if self._has_shortcuts(population) else None
+        plain = self._has_shortcuts(population) and population.measures_all
+        return partial(self._cell_weights, population) if plain else None
 
     @override
     def _batched(self, example: Assignments) -> Weigher:
@@ -68,7 +73,7 @@ class _CellWeigher(Weigher):
 
     @override
     def weights(self, batch: Assignments, effect: int = 0) -> Floats:
-        layout, measured = self.population.layout, self.population.measured[:, None]
+        layout, measured = self.population.everyone, self.population.measured[:, None]
         treated = layout.sums(batch.z * measured)
         units = np.stack([layout.sums(measured) - treated, treated], axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):

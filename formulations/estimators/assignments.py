@@ -11,6 +11,7 @@ from formulations.population import Population, checked
 from formulations.population.layout import Layout
 from formulations.population.tables import read_treatment
 from formulations.support import checks
+from formulations.support.arithmetic import ratio
 from formulations.support.typing import Bools, Floats
 
 
@@ -22,7 +23,7 @@ class Assignments:
     ----------
     population : Population
     treated : numpy.ndarray
-        A row per draw and a column per unit.
+        A row per draw and a column per unit. All arrays follow ``population.everyone``.
     saturations : numpy.ndarray
         A row per draw and a column per cluster: the saturation before rounding.
     probabilities : numpy.ndarray
@@ -40,14 +41,14 @@ class Assignments:
     @classmethod
     def of_table(cls, population: Population, table: Any) -> "Assignments":
         """Read one assignment, in any row order. It needs only ``unit`` and ``treated``."""
-        layout = checked(population).layout
+        layout = checked(population).everyone
         treated, rows = read_treatment(layout, table)
         table = table.iloc[np.argsort(rows)]
-        saturations = layout.sums(treated) / layout.sizes
+        saturations = ratio(layout.sums(treated), layout.sums(population.eligible))
         if "saturation" in table:
             given = checks.finite(table["saturation"], "saturation", layout.units, "unit")
             saturations = layout.cluster_labels(given, "saturation").to_numpy()
-        probabilities = np.full(len(treated), treated.mean())
+        probabilities = population.eligible * treated.sum() / population.n_eligible
         if "probability" in table:
             probabilities = checks.finite(table["probability"], "probability", layout.units, "unit")
         blocks = None
@@ -74,7 +75,7 @@ class Assignments:
 
     def table(self, draw: int) -> pd.DataFrame:
         """Return one draw as the table that ``assign`` gives."""
-        layout, row = self.population.layout, (self.treated[draw], self.saturations[draw])
+        layout, row = self.population.everyone, (self.treated[draw], self.saturations[draw])
         return assignment_table(layout, *row, self.probabilities, self.blocks)
 
 

@@ -179,4 +179,4 @@ class _OneByOne(Weigher):
         by_row = index.name is None and index.sort_values().equals(rows)
         if by_row and (units.equals(rows) or not index.isin(units).all()):
             return index.argsort()
-        return self.population.layout.rows_in(index, f"the result of {self._name}")
+        return self.population.everyone.rows_in(index, f"the result of {self._name}")

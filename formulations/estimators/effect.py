@@ -19,6 +19,9 @@ class Effect:
     ``"direct"`` for ``Effect((1, 0), (0.5, 0.5))`` and ``"spillover"`` for
     ``Effect((0, 0), (1, 0))``.
 
+    The mean is over the measured units. The ineligible are untreated in both conditions, so s is a
+    share of a unit's eligible neighbours.
+
     Parameters
     ----------
     own : pair of 0 or 1, default (1, 0)
@@ -94,7 +97,8 @@ class Effect:
 
     def value(self, population: Population, direct: Any, spillover: Any) -> float:
         """Return its size if a population's units have these direct effects and spillovers."""
-        gains = self.own_change * direct + self.exposure_change * spillover * population.linked
+        gains = self.own_change * direct * population.eligible
+        gains = gains + self.exposure_change * spillover * population.linked
         return float(gains[population.measured].mean())
 
 

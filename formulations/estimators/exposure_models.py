@@ -34,6 +34,8 @@ class ExposureModel(ABC):
         self.population, self.estimand = population, estimand
         # A unit with no neighbour has no spillover, so it dilutes the mean.
         self._linked = float(self.population.linked[self.population.measured].mean())
+        # So does an ineligible unit, which is untreated in every condition.
+        self._eligible = float(population.eligible[population.measured].mean())
 
     @abstractmethod
     def columns(self, batch: Assignments) -> list[Floats]:
@@ -64,6 +66,10 @@ class ExposureModel(ABC):
 
     def remedy(self) -> str:
         """Say why a draw may not identify the estimand, and what to change."""
+        if not (self._eligible or self.estimand.exposure_change):
+            return (
+                "No measured unit can be treated. Measure eligible units, or ask for 'spillover'."
+            )
         if not self._linked:
             return "No unit has a neighbour. Give a graph with edges, or use exposure=None."
         return (
@@ -86,7 +92,7 @@ class NoExposure(ExposureModel):
 
     @override
     def mean(self, own: int, exposure: float) -> Floats:
-        return np.array([own], dtype=float)
+        return np.array([own * self._eligible])
 
     @override
     def remedy(self) -> str:
@@ -107,7 +113,7 @@ class LinearExposure(ExposureModel):
 
     @override
     def mean(self, own: int, exposure: float) -> Floats:
-        return np.array([own, self._linked * exposure])
+        return np.array([own * self._eligible, self._linked * exposure])
 
 
 class ExposureByArm(ExposureModel):
@@ -121,7 +127,9 @@ class ExposureByArm(ExposureModel):
 
     @override
     def mean(self, own: int, exposure: float) -> Floats:
-        return np.array([own, self._linked * exposure, own * self._linked * exposure])
+        population = self.population
+        both = (population.linked * population.eligible)[population.measured].mean()
+        return np.array([own * self._eligible, self._linked * exposure, own * both * exposure])
 
 
 class SaturationLevels(ExposureModel):
@@ -138,7 +146,7 @@ class SaturationLevels(ExposureModel):
 
     @override
     def columns(self, batch: Assignments) -> list[Floats]:
-        dealt, index = batch.saturations.T, self.population.layout.index
+        dealt, index = batch.saturations.T, self.population.everyone.index
         levels = [self._at(level, dealt) for level in self._named]
         unnamed = ~np.any(levels, axis=0)
         if len(others := np.unique(dealt[unnamed])) > _MOST_LEVELS:
@@ -151,7 +159,8 @@ class SaturationLevels(ExposureModel):
 
     @override
     def mean(self, own: int, exposure: Any) -> Floats:
-        return np.eye(2 * len(self._named))[2 * self._named.index(exposure) + own]
+        untreated, treated = np.eye(2 * len(self._named))[2 * self._named.index(exposure) :][:2]
+        return untreated + own * self._eligible * (treated - untreated)
 
     @override
     def in_cluster(self, own: int, exposure: Floats, saturations: Floats) -> Floats:
@@ -165,20 +174,21 @@ class SaturationLevels(ExposureModel):
     ) -> float:
         """Return the effect, with each cell at the mean exposure that the design gives it."""
         population, layout = self.population, self.population.layout
-        inside, sizes = population.share_inside, layout.sizes[layout.index]
-        clusters, overall = len(layout.sizes), example.probabilities.mean()
+        inside, eligible = population.share_inside, population.eligible
+        sizes = layout.to_all_clusters(layout.sizes)[population.everyone.index]
+        clusters, overall = len(layout.sizes), example.probabilities[eligible].mean()
 
         def exposure(own: int, level: Any) -> Floats:
             if level == ANY:
                 dealt = example.saturations[0]
                 arm = (dealt > _SAME) * (dealt if own else 1 - dealt)
                 level = ratio(arm @ dealt, arm.sum())
-            mates = np.clip(ratio(level * sizes - own, sizes - 1), 0, 1)
+            mates = np.clip(ratio(level * sizes - own * eligible, sizes - eligible), 0, 1)
             others = np.clip(ratio(clusters * overall - level, clusters - 1), 0, 1)
             return inside * mates + (population.linked - inside) * others
 
         first, second = map(exposure, self.estimand.own, self.estimand.exposure)
-        gains = self.estimand.own_change * direct + (first - second) * spillover
+        gains = self.estimand.own_change * direct * eligible + (first - second) * spillover
         return float(gains[population.measured].mean())
 
     @override

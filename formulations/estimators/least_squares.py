@@ -57,14 +57,14 @@ class LeastSquares(Weigher):
         squares = np.zeros((len(columns), len(columns), columns[0].shape[1]))
         for i, j in zip(*np.tril_indices(len(columns)), strict=True):
             squares[i, j] = np.einsum("nd,nd->d", columns[i], columns[j])
-        sums = np.array([self.population.layout.sums(column) for column in columns])
+        sums = np.array([self.population.everyone.sums(column) for column in columns])
         return squares, sums, np.array([others.T @ column for column in columns])
 
     def _compiled_sums(self, batch: Assignments, width: int, others: Floats) -> _Sums:
         """Return the same without forming X, which is several times faster."""
         from formulations.estimators.kernel import LANES, regressor_sums
 
-        population, layout = self.population, self.population.layout
+        population, layout = self.population, self.population.everyone
         graph = population.graph_arrays
         fixed = (others, 1.0 * population.measured, layout.index, np.bincount(layout.index), *graph)
         treated, parts = np.zeros((len(others), LANES), dtype=np.uint8), []

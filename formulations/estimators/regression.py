@@ -110,7 +110,7 @@ class Regression(BatchedEstimator):
 
     def covariate_columns(self, population: Population) -> list[Column]:
         """Return the covariates as numbers, with the cluster means that the default adds."""
-        columns, layout = population.regressors.columns(self.covariates), population.layout
+        columns, layout = population.regressors.columns(self.covariates), population.everyone
         if self.covariates is not None:
             return columns
         means = []
@@ -129,14 +129,18 @@ class Regression(BatchedEstimator):
             "the probability of treatment": chances,
             "mean exposure": population.neighbours_mean(chances),
         }
-        unequal = {name: each for name, each in by_design.items() if np.ptp(each) > 1e-9}
+        unequal = {
+            name: each
+            for name, each in by_design.items()
+            if np.ptp(each[population.measured]) > 1e-9
+        }
         columns = (
             np.array([*(c.values for c in covariates), *unequal.values()])
             .reshape(-1, len(chances))
             .T
         )
         icc, blocks = self.working_icc(population), example.blocks
-        rest = Adjustment(population.layout, population.measured, icc, blocks, columns)
+        rest = Adjustment(population.everyone, population.measured, icc, blocks, columns)
         return rest, [*labels, *["the blocks"] * (blocks is not None), *unequal]
 
     @override

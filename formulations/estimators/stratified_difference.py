@@ -49,13 +49,17 @@ class StratifiedDifference(ArmMeans):
 
     def _shares(self, population: Population) -> Floats:
         layout, weights = population.layout, self.cluster_weights
-        if weights is None and not population.measures_all:
-            weights = layout.sums(population.measured)
+        if weights is None and not population.measures_the_eligible:
+            weights = population.everyone.sums(population.measured)[layout.cluster_rows]
         return stratum_weights(layout, weights)
 
     @override
     def require_counts(self, population: Population, fewest: Ints, most: Ints) -> None:
-        empty = (self._shares(population) > 0) & ((fewest == 0) | (most == population.sizes))
+        spare = population.sizes - most
+        if not population.measures_the_eligible:
+            others = population.everyone.sums(population.measured & ~population.eligible)
+            spare = spare + others[population.layout.cluster_rows]
+        empty = (self._shares(population) > 0) & ((fewest == 0) | (spare == 0))
         if empty.any() and self._is_standard:
             raise UndefinedEstimate(
                 "The stratified estimator compares the arms inside each cluster, but the design "
@@ -66,7 +70,7 @@ class StratifiedDifference(ArmMeans):
 
     @override
     def _cell_weights(self, population: Population, units: Floats) -> Floats:
-        shares = self._shares(population)[:, None, None]
+        shares = population.layout.to_all_clusters(self._shares(population))[:, None, None]
         return SIGNS * shares / np.where(shares > 0, units, 1)
 
     @override

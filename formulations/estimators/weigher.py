@@ -99,8 +99,9 @@ class Weigher(ABC):
         treatment is taken to act through that alone, and any other through exposure.
         """
         weights, z, effect = self.defined_weights(one)[:, 0], one.z[:, 0], self.effects[0]
-        if effect.own_change:
-            direction: Floats = z / effect.own_change
+        eligible = self.population.eligible[self.population.measured].mean()
+        if effect.own_change and eligible:
+            direction: Floats = z / effect.own_change / eligible
         else:
             direction = one.exposure[:, 0] / (self.true_value(0.0, 1.0) or 1.0)
             # Left in, the direct effect would pass for noise and widen the interval.

@@ -51,6 +51,8 @@ class InformationForm(PermutedForm):
     def why_approximate(self) -> str | None:
         """What keeps `at` from being the exact variance at whole counts, if anything does."""
         population = self.population
+        if not (population.measures_all and population.measures_the_eligible):
+            return "some units are not eligible or not measured"
         if not population.layout.equal_sizes:
             return "the clusters differ in size"
         if population.network is not None:

@@ -40,7 +40,7 @@ def pair_weight(counts: Floats | Ints, sizes: Ints) -> Floats:
 
 
 def _moments(population: Population, counts: Ints) -> Floats:
-    sizes, units = population.sizes, population.n_units
+    sizes, units = population.sizes, population.n_eligible
     mu = counts.sum(axis=1, keepdims=True) / units
     kappa = 1 / (units * mu * (1 - mu))[:, 0]
     guess, *shocks = population.sources

@@ -22,7 +22,6 @@ import numpy as np
 
 from formulations.estimators.regression import Regression
 from formulations.population import Population
-from formulations.population.uncertainty import variance_components
 from formulations.support.arithmetic import ratio
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats
@@ -132,7 +131,7 @@ def noise(population: Population, regression: Regression) -> tuple[float, float]
     between, within = doubt.cluster_sd**2, doubt.unit_sd**2
     names = regression.covariates
     if names is not None and "baseline" not in names and len(layout.sizes) > 1:
-        extra = variance_components(layout.index, population.baseline)
+        extra = population.baseline_spread
         between, within = between + extra[0] ** 2, within + extra[1] ** 2
     if not between + within:
         raise InputError(

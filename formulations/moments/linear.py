@@ -16,7 +16,7 @@ def linear_moments(
     truth: Population, weigher: Weigher, batch: Assignments, weights: Floats
 ) -> tuple[Floats, Floats]:
     """Return the mean and the variance of the error in each draw, if ``truth`` holds."""
-    by_cluster, exposed = truth.layout.sums(weights), weights * batch.exposure
+    by_cluster, exposed = truth.everyone.sums(weights), weights * batch.exposure
     # A large common level would cost digits, so it enters through the sum of the weights alone.
     level, total = float(np.median(truth.baseline)), by_cluster.sum(axis=0)
     total[np.abs(total) < 1e-11 * np.abs(weights).sum(axis=0)] = 0

@@ -10,6 +10,7 @@ import numpy as np
 
 from formulations.moments.conditional import pair_weight
 from formulations.population import Population
+from formulations.population.graph import neighbours_mean
 from formulations.population.layout import Layout
 from formulations.population.links import measure_links
 from formulations.population.statistics import ErrorSource
@@ -56,9 +57,9 @@ def stratified_moments(
 
 def crosses_clusters(population: Population) -> bool:
     """Return whether spillover links clusters, so that each row of counts takes its own pass."""
-    if population.network is None or not population.has_interference:
+    if (network := population.eligible_network) is None or not population.has_interference:
         return False  # A summary's links reach all units of a cluster alike, adding no variance.
-    index, shares = population.layout.index, population.network.shares
+    index, shares = population.layout.index, network.shares
     return bool((index[shares.indices] != np.repeat(index, np.diff(shares.indptr))).any())
 
 
@@ -82,14 +83,15 @@ def _within_clusters(source: ErrorSource, counts: Ints) -> Floats:
 def _over_edges(population: Population, counts: Ints, w: Floats) -> float:
     layout, sizes = population.layout, population.sizes
     index, pi = layout.index, counts / sizes
-    v, exposure = pi * (1 - pi), population.exposure(pi[index])
-    outcome = centred(population.baseline) + (1 - pi[index]) * population.direct
-    parts: list[tuple[Any, Any]] = [(outcome, population.spillover)]
-    if population.uncertainty.spillover_sd:
-        parts.append((0.0, population.uncertainty.spillover_sd))
+    network, rows, v = population.eligible_network, layout.unit_rows, pi * (1 - pi)
+    exposure = neighbours_mean(layout, network and network.shares, pi[index])
+    outcome = centred(population.baseline[rows]) + (1 - pi[index]) * population.direct[rows]
+    parts: list[tuple[Any, Any]] = [(outcome, population.among_eligible(population.spillover))]
+    if doubt := population.uncertainty.spillover_sd:
+        parts.append((0.0, population.among_eligible(doubt)))
     total: Any = 0.0
     for level, spillover in parts:
-        links = measure_links(layout, population.network, w[index] * spillover)
+        links = measure_links(layout, network, w[index] * spillover)
         linear = w[index] * (level + spillover * exposure)
         linear += links.own * ratio(2 * pi - 1, sizes - 2)[index]
         total += v * ratio(sizes, sizes - 1) @ layout.sums(layout.deviations(linear) ** 2)

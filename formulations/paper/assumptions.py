@@ -8,7 +8,8 @@ import pandas as pd
 from formulations.moments.permutation import central_moments
 from formulations.paper.moments import asymptotic_moments, equal_clusters, exact_moments
 from formulations.paper.saturations import ladder
-from formulations.population import Population, checked
+from formulations.population import Population
+from formulations.population.base import checked_whole
 from formulations.population.layout import Layout
 from formulations.population.links import cluster_sums
 from formulations.support import checks
@@ -86,7 +87,7 @@ def check_assumptions(population: Population, treated: float | int = 0.5) -> Ass
     treated : float or int
         A share or a count, at which the formulas' errors are measured.
     """
-    layout, sizes = checked(population).layout, population.sizes
+    layout, sizes = checked_whole(population, "check_assumptions").layout, population.sizes
     checks.treated_count(treated, layout.n_units)
     cluster, log = layout.index, np.log(layout.n_units * float(len(sizes)))
     effects = (population.baseline, population.direct, population.spillover)

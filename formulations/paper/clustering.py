@@ -6,6 +6,7 @@ import numpy as np
 
 from formulations.paper.moments import mean_spillovers
 from formulations.population import Population, checked
+from formulations.population.base import checked_whole
 from formulations.population.generators import block_matrix
 from formulations.support import checks
 from formulations.support.arithmetic import ratio
@@ -43,7 +44,7 @@ def expected_gamma_prime(
         False gives the paper's approximation for large clusters and many neighbours, which divides
         the expected number of neighbours inside a cluster by the expected number in all.
     """
-    layout = checked(population).layout
+    layout = checked_whole(population, "expected_gamma_prime").layout
     checks.instance(exact, "exact", bool, "True or False")
     sizes, matrix = layout.sizes, block_matrix(probabilities, len(layout.sizes))
     inside = (

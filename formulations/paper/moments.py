@@ -112,7 +112,7 @@ def equal_clusters(population: Population, treated: float | int) -> Setting:
             f"The clusters have from {sizes.min():,} to {sizes.max():,} units, but the paper's "
             "formulas need one size. Use evaluate or RandomizedMoments, which take any sizes."
         )
-    return Setting(population, checks.treated_count(treated, population.n_units))
+    return Setting(population, population.layout.treated_count(treated))
 
 
 def mean_spillovers(source: ErrorSource) -> tuple[float, float]:

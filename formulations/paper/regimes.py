@@ -90,7 +90,7 @@ def interference_bias(
     guess, setting = population.sources[0], equal_clusters(population, treated)
     stats = guess.statistics
     squares = stats.gram[:, 2, 2] + stats.sums[:, 2] ** 2 / stats.sizes
-    typical = abs(guess.spillover) * (squares.sum() / population.n_units) ** 0.5
+    typical = abs(guess.spillover) * (squares.sum() / population.n_eligible) ** 0.5
     return _regime("Bias", (moments.b0, moments.b1), typical, setting, notes)
 
 

@@ -2,23 +2,27 @@
 
 import copy
 import inspect
+from collections.abc import Mapping
 from functools import cached_property, partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from formulations.population.covariates import Covariates, read_covariates
+from formulations.population.eligibility import filled, network_among, read_roles
 from formulations.population.graph import Network, neighbours_mean
 from formulations.population.layout import Layout, first_index
 from formulations.population.links import measure_links
 from formulations.population.statistics import ErrorSource, Statistics
 from formulations.population.summary import Summary
 from formulations.population.summary_tables import read_clusters
-from formulations.population.uncertainty import Uncertainty, drift
+from formulations.population.uncertainty import Uncertainty, drift, variance_components
 from formulations.support import checks
 from formulations.support.display import Tabular, facts
 from formulations.support.errors import InputError
+from formulations.support.options import option, worded
 from formulations.support.typing import Bools, Floats, Ints, override
 
 EFFECTS = ("baseline", "direct", "spillover")
@@ -53,6 +57,12 @@ class Population(Tabular):
         The outcome one period before the baseline. It may have gaps.
     covariates : DataFrame, optional
         Numeric or categorical columns by unit id, for `Regression`. It may have gaps.
+    eligible : array-like of bool, optional
+        Who can be treated; by default everyone. The rest are never treated, but are still
+        neighbours. Sizes, saturations and the number treated count the eligible.
+    measured : array-like of bool, optional
+        Whose outcome will be collected; by default the eligible. Estimators and estimands are
+        over these. The rest need no baseline.
 
     Attributes
     ----------
@@ -61,6 +71,8 @@ class Population(Tabular):
     previous : numpy.ndarray or None
         NaN where it is missing.
     uncertainty : Uncertainty
+    layout, everyone : Layout
+        The eligible units, which designs work on, and all units, which the arrays follow.
     """
 
     layout: Layout
@@ -74,7 +86,7 @@ class Population(Tabular):
     _stated_uncertainty: Uncertainty | None = None
     _notes: tuple[str, ...] = ()
     _summary: Summary | None = None
-    _measured: Bools | None = None
+    _gaps: Mapping[str, Bools] = MappingProxyType({})
 
     def __init__(
         self,
@@ -89,27 +101,30 @@ class Population(Tabular):
         directed: bool = False,
         previous: Any = None,
         covariates: Any = None,
+        eligible: Any = None,
+        measured: Any = None,
     ) -> None:
         if units is None:
             units = first_index(clusters, baseline, direct, spillover)
         vars(self)["layout"] = Layout.of(clusters, units)
         effects = dict(zip(EFFECTS, (baseline, direct, spillover), strict=True))
         known = {"previous": previous, "covariates": covariates, "uncertainty": uncertainty}
-        self._set({**effects, "graph": graph, "directed": directed, **known})
+        who = {"eligible": eligible, "measured": measured}
+        self._set({**effects, "graph": graph, "directed": directed, **known, **who})
 
     def _set(self, values: dict[str, Any]) -> None:
-        state, spread = vars(self), self.layout.per_unit
-        if self._summary is not None:
-            state["_summary"], spread = self._summary.after(values), self.layout.per_cluster
-        for name in EFFECTS:
-            if name in values:
-                state[name] = spread(values[name], name)
+        state, everyone = vars(self), self.everyone
+        if values.keys() & {"eligible", "measured"}:
+            eligible = values.get("eligible", self.eligible)
+            measured = values.get("measured", self.layout.surveyed)
+            state["layout"] = read_roles(everyone, eligible, measured)
+        self._set_effects(values)
         if "graph" in values:
             graph, directed = values["graph"], values.get("directed", False)
             state["network"] = None if graph is None else Network.of(graph, self.units, directed)
         for name, key, read in (
-            ("previous", "previous", partial(self.layout.with_gaps, name="previous")),
-            ("covariates", "_covariates", partial(read_covariates, self.layout)),
+            ("previous", "previous", partial(everyone.with_gaps, name="previous")),
+            ("covariates", "_covariates", partial(read_covariates, everyone)),
             ("uncertainty", "_stated_uncertainty", _as_uncertainty),
         ):
             if name in values:
@@ -117,6 +132,29 @@ class Population(Tabular):
         state["uncertainty"] = self._stated_uncertainty or self.history or Uncertainty()
         if "notes" in values:
             state["_notes"] = tuple(values["notes"])
+
+    def _set_effects(self, values: dict[str, Any]) -> None:
+        state, everyone, gaps = vars(self), self.everyone, dict(self._gaps)
+        if self._summary is not None:
+            state["_summary"] = self._summary.after(values)
+        for name in EFFECTS:
+            if name in values:
+                gaps.pop(name, None)
+                if self._summary is not None:
+                    state[name] = everyone.per_cluster(values[name], name)
+                elif self.measures_all:
+                    state[name] = everyone.per_unit(values[name], name)
+                else:
+                    state[name] = everyone.with_gaps(values[name], name)
+                    gaps[name] = np.isnan(state[name])
+            if name in gaps and (lacking := gaps[name] & self.measured).any():
+                raise InputError(
+                    f"{name} is missing for unit {checks.listing(self.units[lacking])}, whose "
+                    "outcome will be measured. Give it a value, or leave it out of measured=."
+                )
+            if name in gaps and name in values:
+                state[name] = filled(everyone, state[name])
+        state["_gaps"] = gaps
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Population is immutable. Use population.replace({name}=...).")
@@ -249,12 +287,13 @@ class Population(Tabular):
         if "clusters" in changes or "units" in changes:
             clusters = changes.get("clusters", self.clusters)
             if isinstance(clusters, pd.Series) and "units" not in changes:
-                clusters = clusters.iloc[self.layout.rows_in(clusters.index, "clusters")]
+                clusters = clusters.iloc[self.everyone.rows_in(clusters.index, "clusters")]
             if "units" in changes:
-                self.layout.align(np.zeros(len(changes["units"])), "units")
-            vars(new)["layout"] = Layout.of(clusters, changes.get("units", self.units))
+                self.everyone.align(np.zeros(len(changes["units"])), "units")
+            everyone = Layout.of(clusters, changes.get("units", self.units))
+            vars(new)["layout"] = everyone.among(self.eligible, self.layout.surveyed)
         new._set(changes)
-        for derived in ("sources", "linked", "share_inside", "regressors"):
+        for derived in ("sources", "linked", "share_inside", "regressors", "eligible_network"):
             vars(new).pop(derived, None)
         # Keep each pass over the edges that the changes do not touch.
         if touched := changes.keys() - {"uncertainty", "notes", "previous", "covariates"}:
@@ -268,7 +307,8 @@ class Population(Tabular):
         if np.array_equal(seen, self.measured):
             return self
         new = copy.copy(self)
-        vars(new)["_measured"] = checks.frozen(seen.copy())
+        vars(new)["layout"] = self.everyone.among(self.eligible, checks.frozen(seen.copy()))
+        vars(new).pop("sources", None)
         return new
 
     def without_spillover(self) -> "Population":
@@ -279,29 +319,39 @@ class Population(Tabular):
         return self.replace(spillover=0, uncertainty=doubt)
 
     @property
+    def everyone(self) -> Layout:
+        """All units and their clusters, eligible or not."""
+        return self.layout.everyone
+
+    @property
     def labels(self) -> pd.Index:
-        """The sorted cluster labels: the order of every per-cluster vector."""
+        """The sorted labels of the clusters with anyone eligible. Vectors by cluster follow it."""
         return self.layout.labels
 
     @property
     def sizes(self) -> Ints:
-        """The number of units in each cluster."""
+        """The number of eligible units in each cluster."""
         return self.layout.sizes
 
     @property
     def n_units(self) -> int:
-        """The number of units."""
+        """The number of units, eligible or not."""
+        return self.everyone.n_units
+
+    @property
+    def n_eligible(self) -> int:
+        """The number of units that can be treated."""
         return self.layout.n_units
 
     @property
     def units(self) -> pd.Index:
         """The unit ids, in row order."""
-        return self.layout.units
+        return self.everyone.units
 
     @property
     def clusters(self) -> pd.Index:
         """Each unit's cluster label, in row order."""
-        return self.labels[self.layout.index]
+        return self.everyone.labels[self.everyone.index]
 
     @property
     def covariates(self) -> pd.DataFrame | None:
@@ -320,22 +370,45 @@ class Population(Tabular):
         """How far outcomes moved from ``previous`` to the baseline, if there is a ``previous``."""
         if self.previous is None:
             return None
-        return drift(self.layout.index, self.baseline - self.previous)
+        change = np.where(self.measured, self.baseline - self.previous, np.nan)
+        return drift(self.everyone.index, change)
+
+    @property
+    def baseline_spread(self) -> tuple[float, float]:
+        """The standard deviations of the measured units' baseline, between and inside clusters."""
+        index, values = self.everyone.index[self.measured], self.baseline[self.measured]
+        return (
+            variance_components(index, values)
+            if np.ptp(index)
+            else (0.0, float(values.std(ddof=1)))
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, left out or filled in when the population was built."""
-        if self.previous is None and self._covariates is None:
-            return self._notes
-        return tuple(dict.fromkeys([*self._notes, *self.regressors.notes]))
+        notes = list(self._notes)
+        if len(idle := self.everyone.labels.delete(self.layout.cluster_rows)):
+            notes.append(
+                f"Nobody is eligible in cluster {checks.listing(idle)}, so designs leave it out."
+            )
+        notes += [
+            f"{name} is missing for {gaps.sum():,} of the units that are not measured. They hold "
+            "their cluster's mean, which no estimate uses as an outcome."
+            for name, gaps in self._gaps.items()
+            if gaps.any()
+        ]
+        if self.previous is not None or self._covariates is not None:
+            notes += self.regressors.notes
+        return tuple(dict.fromkeys(notes))
 
     @property
     def total_effect(self) -> float:
-        """The mean outcome if everyone is treated, less the mean outcome if nobody is."""
+        """The measured units' mean gain from treating all the eligible, against treating none."""
         if self._summary is not None:
             felt = self.spillover * self._summary.neighbour_shares.sum(axis=1)
             return float(np.average(self.direct + felt, weights=self.sizes))
-        return float(np.mean(self.direct + self.spillover * self.linked))
+        gains = self.direct * self.eligible + self.spillover * self.linked
+        return float(gains[self.measured].mean())
 
     @property
     def scale(self) -> float:
@@ -349,30 +422,50 @@ class Population(Tabular):
         return bool(self.uncertainty.spillover_sd or self.spillover.any())
 
     @property
+    def eligible(self) -> Bools:
+        """Whether each unit can be treated."""
+        return self.layout.eligible
+
+    @property
     def measured(self) -> Bools:
         """Whether each unit has, or will have, an outcome."""
-        return np.ones(len(self.units), dtype=bool) if self._measured is None else self._measured
+        return self.layout.measured
 
     @property
     def measures_all(self) -> bool:
         """Whether every unit is `measured`."""
-        return self._measured is None
+        return self.layout.members is None or bool(self.measured.all())
+
+    @property
+    def measures_the_eligible(self) -> bool:
+        """Whether the `measured` are exactly the `eligible`, so that counts fix the arms' sizes."""
+        return self.layout.surveyed is None or np.array_equal(self.measured, self.eligible)
 
     @cached_property
     def linked(self) -> Floats:
-        """Each unit's exposure if all are treated: 1, or 0 for a unit with no neighbour."""
-        return checks.frozen(self.exposure(1.0).round(12))
+        """Each unit's exposure if all the eligible are treated; 0 if it has no neighbour."""
+        exposure = self.exposure(self.eligible)
+        return checks.frozen(np.where(exposure > 1 - 1e-12, 1.0, exposure))
 
     @cached_property
     def share_inside(self) -> Floats:
-        """The weighted share of each unit's neighbours that is in its own cluster."""
+        """The part of `linked` that comes from the unit's own cluster."""
         if self.network is None:
             return self.linked
-        links, index = self.network.shares.tocoo(), self.layout.index
-        return (
-            np.bincount(links.row, links.data * (index[links.row] == index[links.col]), len(index))
-            * 1.0
-        )
+        links, index = self.network.shares.tocoo(), self.everyone.index
+        inside = (index[links.row] == index[links.col]) & self.eligible[links.col]
+        return np.bincount(links.row, links.data * inside, len(index)) * 1.0
+
+    @cached_property
+    def eligible_network(self) -> Network | None:
+        """The links among the units of ``layout``. See `among_eligible` for their strength."""
+        return network_among(self.layout, self.network)
+
+    def among_eligible(self, spillover: Floats | float) -> Floats:
+        """Return the spillovers that have, through `eligible_network`, the effect of these."""
+        if self.layout is self.everyone:
+            return np.broadcast_to(spillover, self.baseline.shape)
+        return (spillover * self.linked)[self.layout.unit_rows]
 
     @property
     def graph_arrays(self) -> tuple[Ints, Ints, Floats]:
@@ -384,20 +477,30 @@ class Population(Tabular):
     def neighbours_mean(self, values: Floats) -> Floats:
         """Average a per-unit vector, or each column of a matrix, over each unit's neighbours."""
         shares = None if self.network is None else self.network.shares
-        return neighbours_mean(self.layout, shares, values)
+        return neighbours_mean(self.everyone, shares, values)
 
     def exposure(self, treated: Any) -> Floats:
         """Return the weighted share of each unit's neighbours that is treated."""
-        return self.neighbours_mean(self.layout.per_unit(treated, "treated"))
+        return self.neighbours_mean(self.everyone.per_unit(treated, "treated"))
 
     def outcomes(self, treated: Any) -> Floats:
         """Return each unit's outcome under an assignment, if the guesses are right."""
-        z = self.layout.per_unit(treated, "treated")
+        z = self.everyone.per_unit(treated, "treated")
         return self.baseline + self.direct * z + self.spillover * self.exposure(z)
 
     @cached_property
     def sources(self) -> tuple[ErrorSource, ...]:
         """The guessed outcomes and, if it is in doubt, the error in the spillover."""
+        if not self.measures_the_eligible:
+            fix = worded(
+                python="Use so.plan or RegressionVariance, which allow for that,",
+                command="Use satopt plan, which allows for that,",
+            )
+            raise InputError(
+                "The measured units are not the eligible ones, so the arms' sizes are random and "
+                f"the difference in means has no exact formula to minimise. {fix} or leave out "
+                f"{option('measured')}."
+            )
         doubt = self.uncertainty.spillover_sd
         if not doubt:
             return (self._guess,)
@@ -416,12 +519,14 @@ class Population(Tabular):
     def _statistics(self, spillover: Floats) -> Statistics:
         if self._summary is not None:
             return self._summary.statistics(self.baseline, self.direct, spillover)
-        links = measure_links(self.layout, self.network, spillover)
-        return Statistics.of(self.layout, self.baseline, self.direct, links)
+        layout, rows = self.layout, self.layout.unit_rows
+        links = measure_links(layout, self.eligible_network, self.among_eligible(spillover))
+        return Statistics.of(layout, self.baseline[rows], self.direct[rows], links)
 
     def _title(self) -> str:
         origin = ", from a summary" if self._summary else ""
-        return f"Population of {self.n_units:,} units in {len(self.labels):,} clusters{origin}"
+        clusters = len(self.everyone.labels)
+        return f"Population of {self.n_units:,} units in {clusters:,} clusters{origin}"
 
     def _neighbours(self) -> dict[str, Any]:
         if self.network is None:
@@ -440,8 +545,12 @@ class Population(Tabular):
     def to_frame(self) -> pd.DataFrame:
         low, middle, high = np.percentile(self.sizes, [0, 50, 100])
         names = [] if self._covariates is None else list(self._covariates)
+        who = {}
+        if not (self.measures_all and self.measures_the_eligible):
+            who = {"eligible units": self.n_eligible, "measured units": int(self.measured.sum())}
         return facts(
             {
+                **who,
                 "cluster sizes": f"{low:,.0f} to {high:,.0f}, median {middle:,.0f}",
                 **self._neighbours(),
                 **({"covariates": ", ".join(map(str, names))} if names else {}),
@@ -458,3 +567,13 @@ def _as_uncertainty(given: Any) -> Uncertainty:
 def checked(population: Any) -> Population:
     """Return the argument if it is a population."""
     return checks.instance(population, "population", Population, "so.Population(clusters, ...)")
+
+
+def checked_whole(population: Any, user: str) -> Population:
+    """Return the argument if it is a population whose units are all eligible and measured."""
+    if not (checked(population).measures_all and population.measures_the_eligible):
+        raise InputError(
+            f"{user} follows the paper, in which every unit is eligible and measured. Give it "
+            "population.replace(eligible=None, measured=None), or use so.evaluate."
+        )
+    return population

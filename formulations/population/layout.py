@@ -1,7 +1,7 @@
 """Who is in which cluster, and how users' values are matched to units and clusters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from scipy import sparse
 
 from formulations.support import checks
 from formulations.support.errors import InputError
-from formulations.support.typing import Floats, Ints, Sparse
+from formulations.support.typing import Bools, Floats, Ints, Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +28,19 @@ class Layout:
         The unit ids and each unit's position in ``labels``; None if only the sizes are known.
     source_rows : pandas.Index or None
         The index of the table that the clusters came from. Its other columns match by position.
+    part_of : tuple or None
+        If these are only the eligible units: the layout of all, and which of those they are.
+    surveyed : numpy.ndarray or None
+        Whether each of all the units will be measured, if that was stated. A design keeps it for
+        the analysis.
     """
 
     labels: pd.Index
     sizes: Ints
     members: tuple[pd.Index, Ints] | None = None
     source_rows: pd.Index | None = None
+    part_of: "tuple[Layout, Bools] | None" = None
+    surveyed: Bools | None = None
 
     @classmethod
     def of(cls, clusters: Any, units: Any = None) -> "Layout":
@@ -61,10 +68,83 @@ class Layout:
         members = (ids.rename("unit"), checks.frozen(index))
         return cls(found[order].rename("cluster"), checks.frozen(np.bincount(index)), members, rows)
 
+    def among(self, eligible: Bools | None, measured: Bools | None) -> "Layout":
+        """Return the layout that designs work on: the eligible, in the clusters that have some."""
+        if eligible is None or eligible.all():
+            return self if measured is self.surveyed else replace(self, surveyed=measured)
+        present, index = np.unique(self.index[eligible], return_inverse=True)
+        members, sizes = (
+            (self.units[eligible], checks.frozen(index)),
+            checks.frozen(np.bincount(index)),
+        )
+        return Layout(self.labels[present], sizes, members, None, (self, eligible), measured)
+
+    @property
+    def everyone(self) -> "Layout":
+        """The layout with the ineligible units too."""
+        return self if self.part_of is None else self.part_of[0]
+
+    @property
+    def eligible(self) -> Bools:
+        """Whether each unit of `everyone` is one of these."""
+        return np.ones(len(self.index), dtype=bool) if self.part_of is None else self.part_of[1]
+
+    @property
+    def measured(self) -> Bools:
+        """Whether each unit of `everyone` will be measured: by default, if it is eligible."""
+        return self.eligible if self.surveyed is None else self.surveyed
+
+    @cached_property
+    def unit_rows(self) -> Any:
+        """What picks these units from an array by the units of `everyone`."""
+        return slice(None) if self.part_of is None else np.flatnonzero(self.eligible)
+
+    @cached_property
+    def cluster_rows(self) -> Any:
+        """The same for the clusters."""
+        return (
+            slice(None) if self.part_of is None else np.unique(self.everyone.index[self.eligible])
+        )
+
+    def to_all_units(self, values: Any) -> Any:
+        """Put in a 0 for each ineligible unit, along the last axis."""
+        return self._widened(values, self.unit_rows, self.everyone.n_units)
+
+    def to_all_clusters(self, values: Any) -> Any:
+        """Put in a 0 for each cluster with nobody eligible, along the last axis."""
+        return self._widened(values, self.cluster_rows, len(self.everyone.sizes))
+
+    def _widened(self, values: Any, rows: Any, width: int) -> Any:
+        if self.part_of is None:
+            return values
+        wide = np.zeros((*values.shape[:-1], width), dtype=values.dtype)
+        wide[..., rows] = values
+        return wide
+
+    def blocks_for_all(self, blocks: pd.Index | None) -> pd.Index | None:
+        """Give the clusters with nobody eligible a block of their own."""
+        if blocks is None or len(blocks) == len(self.everyone.sizes):
+            return blocks
+        codes = self.to_all_clusters(np.arange(1, len(blocks) + 1))
+        return blocks.insert(0, "nobody eligible")[codes]
+
     @property
     def n_units(self) -> int:
         """The number of units."""
         return int(self.sizes.sum())
+
+    @property
+    def _noun(self) -> str:
+        return "units" if self.part_of is None else "eligible units"
+
+    @property
+    def counted(self) -> str:
+        """The units, as a message counts them."""
+        return f"{self.n_units:,} {self._noun}"
+
+    def treated_count(self, treated: Any) -> int:
+        """Return how many of these units a share, or a count, treats."""
+        return checks.treated_count(treated, self.n_units, self._noun)
 
     @property
     def equal_sizes(self) -> bool:
@@ -124,6 +204,8 @@ class Layout:
         array = checks.floats(values, name)
         if array.ndim == 0:
             return np.full(len(self.index), checks.number(array.item(), name))
+        if self.part_of is not None and array.shape != (self.n_units,):
+            return self.everyone.align(values, name)[self.unit_rows]
         if array.shape != (self.n_units,):
             raise InputError(
                 f"{name} has {' by '.join(f'{n:,}' for n in array.shape)} values but there are "
@@ -192,6 +274,11 @@ class Layout:
         found = self.labels.get_indexer(wanted)
         if (found < 0).any():
             unknown = wanted[found < 0]
+            if self.part_of is not None and unknown.isin(self.everyone.labels).all():
+                raise InputError(
+                    f"{name} names cluster {checks.listing(unknown)}, in which nobody is eligible, "
+                    "so nobody can be treated there. Leave it out."
+                )
             raise InputError(
                 f"{name} names the unknown cluster {checks.listing(unknown)}."
                 f"{checks.suggestion(unknown[0], self.labels)} "
@@ -205,7 +292,7 @@ class Layout:
         A mapping may leave clusters out only if there is a ``default``.
         """
         if isinstance(values, Mapping | pd.Series):
-            pairs = list(values.items())
+            pairs = list(values.items()) if default is not None else self._needed(values)
             where = self.positions([label for label, _ in pairs], name)
             if default is None and len(where) < len(self.labels):
                 missing = checks.listing(self.labels.delete(where))
@@ -223,12 +310,24 @@ class Layout:
                 )
         return checks.finite(array, name, self.labels, "cluster")
 
+    def _needed(self, by_cluster: Any) -> list[tuple[Any, Any]]:
+        """Return a mapping's items, less those of the clusters with nobody eligible."""
+        idle = set(self.everyone.labels.delete(self.cluster_rows))
+        return [(label, value) for label, value in by_cluster.items() if label not in idle]
+
     def cluster_labels(self, values: Any, name: str) -> pd.Index:
         """Return one label per cluster, from a mapping by cluster or a label for each unit."""
+        everyone = self.everyone
+        listed = hasattr(values, "__len__") and not isinstance(values, Mapping)
+        if everyone is not self and listed and len(values) == everyone.n_units:
+            given = as_index(values, f"The {name}s")
+            if isinstance(values, pd.Series):
+                given = given[everyone.rows_in(values.index, f"the {name}s")]
+            return self._constant_in_clusters(given[self.unit_rows], name)
         if isinstance(values, Mapping) or (
             isinstance(values, pd.Series) and len(values) != len(self.index)
         ):
-            pairs = list(values.items())
+            pairs = self._needed(values)
             where = self.positions([label for label, _ in pairs], f"the {name}s")
             given = as_index([value for _, value in pairs], name)
             if len(lacking := self.labels.delete(where[~given.isna()])):
@@ -293,6 +392,16 @@ class Layout:
         """
         if other is self:
             return np.arange(len(self.sizes))
+        if self.part_of is not None or other.part_of is not None:
+            self.everyone.match(other.everyone)
+            units = self.everyone.units
+            if (
+                differs := other.eligible[find(units, other.everyone.units)] != self.eligible
+            ).any():
+                raise InputError(
+                    f"Unit {checks.listing(units[differs])} is eligible in only one of the design "
+                    "and the population. Give the population the eligible= that the design had."
+                )
         fix = "Use a population with the design's units and clusters."
         where = find(self.labels, other.labels)
         if len(other.labels) != len(where) or (where < 0).any():

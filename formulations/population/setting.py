@@ -15,13 +15,13 @@ class Setting:
 
     @property
     def sizes(self) -> Ints:
-        """The number of units in each cluster."""
+        """The number of eligible units in each cluster."""
         return self.population.sizes
 
     @property
     def share(self) -> float:
-        """The treated share of all units, μ."""
-        return self.treated / self.population.n_units
+        """The treated share of the eligible units, μ."""
+        return self.treated / self.population.n_eligible
 
     @property
     def kappa(self) -> float:

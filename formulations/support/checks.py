@@ -104,7 +104,7 @@ def frozen(array: Any) -> Any:
     return array
 
 
-def treated_count(treated: Any, units: int) -> int:
+def treated_count(treated: Any, units: int, noun: str = "units") -> int:
     """Return the units treated by a share (float) or a count (int). Half a unit rounds down."""
     if isinstance(treated, numbers.Integral) and not isinstance(treated, bool):
         count = int(treated)
@@ -117,7 +117,7 @@ def treated_count(treated: Any, units: int) -> int:
         count = math.ceil(round(share * units, 6) - 0.5)
     if not 0 < count < units:
         raise InputError(
-            f"{argument('treated', plain(treated))} treats {count:,} of {units:,} units, but an "
+            f"{argument('treated', plain(treated))} treats {count:,} of {units:,} {noun}, but an "
             f"experiment needs both arms. Treat from 1 to {units - 1:,} units."
         )
     return count

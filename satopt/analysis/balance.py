@@ -37,7 +37,7 @@ def covariate_balance(population: Population, assignment: pd.DataFrame) -> pd.Da
     >>> float(so.covariate_balance(population, assignment).loc["baseline", "difference"])
     2.0
     """
-    treated, _ = read_treatment(checked(population).layout, assignment)
+    treated, _ = read_treatment(checked(population).everyone, assignment)
     arms = {"treated": treated & population.measured, "untreated": ~treated & population.measured}
     for arm, members in arms.items():
         if not members.any():

@@ -25,7 +25,16 @@ from satopt.designs import Design, load_design
 from satopt.io.formats import read_table
 from satopt.io.population import population_from_table
 
-_NAME_COLUMNS = ("unit", "cluster", "baseline", "direct", "spillover", "previous")
+_NAME_COLUMNS = (
+    "unit",
+    "cluster",
+    "baseline",
+    "direct",
+    "spillover",
+    "previous",
+    "eligible",
+    "measured",
+)
 
 
 def read(
@@ -78,7 +87,15 @@ def columns_to_save(
 
 
 def _column_options(guesses: Guesses, covariates: Sequence[str]) -> dict[str, Any]:
-    as_given = ("unit", "cluster", "previous", "fill_baseline", "similar_ids")
+    as_given = (
+        "unit",
+        "cluster",
+        "previous",
+        "eligible",
+        "measured",
+        "fill_baseline",
+        "similar_ids",
+    )
     options = {name: getattr(guesses, name) for name in as_given}
     return options | {"baseline": _effect(guesses.baseline), "covariates": list(covariates)}
 

@@ -84,6 +84,12 @@ class Guesses:
     previous: Annotated[
         str | None, flag("COL", "The outcome a period before the baseline: gives the shocks.")
     ] = None
+    eligible: Annotated[
+        str | None, flag("COL", "Who can be treated: 1/0, yes/no or true/false.")
+    ] = None
+    measured: Annotated[
+        str | None, flag("COL", "Who will have an outcome.  [default: the eligible]")
+    ] = None
     cluster_sd: Annotated[float | None, flag("X", "The size of a shock to a cluster.")] = None
     unit_sd: Annotated[float | None, flag("X", "The size of a shock to a unit.")] = None
     spillover_sd: Annotated[float | None, flag("X", "How wrong the spillover may be.")] = None

@@ -27,7 +27,7 @@ class Fielded:
 
 def read_results(design: Design, results: Results, form: Format, planned_unit: Any) -> Fielded:
     """Match the files to the design's units. ``planned_unit`` is the ids' column when planning."""
-    units, similar, unit = design.layout.units, results.similar_ids, results.unit
+    units, similar, unit = design.units, results.similar_ids, results.unit
     if results.outcomes is None:
         fielded = table = read_table(results.assignment, (unit, results.outcome), **vars(form))
     else:
@@ -56,7 +56,7 @@ def read_graph(
         return None
     return read_edges(
         edges.edges,
-        units=design.layout.units,
+        units=design.units,
         drop_unknown_edges=edges.drop_unknown_edges,
         similar_ids=similar_ids,
         encoding=form.encoding,

@@ -71,6 +71,8 @@ class SavedPlan:
                 units=self.design.units,
                 graph=graph and edge_table(graph, self.design.units),
                 directed=bool(graph and graph.directed),
+                eligible=self.design.eligible,
+                measured=self.design.measured,
                 **values,
             ).replace(notes=[*table.notes, *(graph.notes if graph else ())])
             with warnings.catch_warnings(action="ignore", category=SatoptWarning):
@@ -164,7 +166,7 @@ class SavedPlan:
         if not column or not (planning.cluster or (planning.units and column in table)):
             return
         codes = read.read_clusters(table, column, similar_ids).factorize()[0][rows[rows >= 0]]
-        planned = self.design.layout.index[rows >= 0].astype(np.int64)
+        planned = self.design.layout.everyone.index[rows >= 0].astype(np.int64)
         pairs = len(np.unique(planned * len(table) + codes))
         if not pairs == len(np.unique(codes)) == len(np.unique(planned)):
             raise InputError(
@@ -175,14 +177,16 @@ class SavedPlan:
     def _values(self, table: Table, rows: Any, sources: dict[str, str]) -> dict[str, Any]:
         """Return the arguments of `Population`, in the order of the design's units."""
         values: dict[str, Any] = {}
-        if "baseline" in sources and self.columns.get("fill_baseline"):
-            clusters = np.full(len(table), "", dtype=object)
-            clusters[rows] = self.design.clusters
-            values["baseline"] = read.filled_baseline(
-                table, sources["baseline"], pd.Index(clusters)
-            )[rows]
-        elif "baseline" in sources:
-            values["baseline"] = table.numbers(sources["baseline"], "baseline")[rows]
+        if "baseline" in sources:
+            clusters, measured = np.full(len(table), "", dtype=object), np.zeros(len(table), bool)
+            clusters[rows], measured[rows] = self.design.clusters, self.design.measured
+            if self.columns.get("fill_baseline"):
+                found = read.filled_baseline(
+                    table, sources["baseline"], pd.Index(clusters), measured
+                )
+            else:
+                found = read.read_effect(table, sources["baseline"], "baseline", measured)
+            values["baseline"] = found[rows]
         if "previous" in sources:
             values["previous"] = table.numbers(sources["previous"], "previous", missing=True)[rows]
         others = {name: column for name, column in sources.items() if name not in RESERVED}

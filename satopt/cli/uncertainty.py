@@ -34,7 +34,13 @@ def for_design(population: Population, guesses: Guesses) -> Population:
     population = population.replace(previous=None)
     notes = [*population.notes, *history]
     if guesses.previous is None and not given:
-        spread = pd.Series(population.baseline).groupby(population.layout.index).mean().std()
+        seen = population.measured
+        spread = (
+            pd.Series(population.baseline[seen])
+            .groupby(population.everyone.index[seen])
+            .mean()
+            .std()
+        )
         guess = abs(population.spillover.mean())
         found = Uncertainty(0 if math.isnan(spread) else spread / 3, 0, guess / 2)
         notes.append(

@@ -41,7 +41,7 @@ class Design(Tabular):
     Attributes
     ----------
     layout : Layout
-        The units and their clusters. Arrays by cluster are in the order of ``labels``.
+        The eligible units and their clusters. Arrays by cluster are in the order of ``labels``.
     blocks : pandas.Series or None
         Each cluster's block, by label, if the design randomizes inside blocks.
     is_deterministic : bool
@@ -86,7 +86,7 @@ class Design(Tabular):
 
     @abstractmethod
     def unit_probabilities(self) -> Any:
-        """Return the chance that each of `units` is treated, or one number for all."""
+        """Return the chance that each of `units` is treated, or one for all the eligible."""
 
     def list_assignments(self, most: int) -> tuple[Any, Any] | None:
         """Return every assignment, a row each, and their chances; None if over ``most``.
@@ -107,17 +107,27 @@ class Design(Tabular):
     @property
     def units(self) -> pd.Index:
         """The unit ids, in the order of the population that the design was made for."""
-        return self.layout.units
+        return self.layout.everyone.units
+
+    @property
+    def eligible(self) -> Bools:
+        """Whether each of `units` can be treated."""
+        return self.layout.eligible
+
+    @property
+    def measured(self) -> Bools:
+        """Whether each of `units` is to have an outcome."""
+        return self.layout.measured
 
     @property
     def clusters(self) -> pd.Index:
         """Each unit's cluster label."""
-        return self.labels[self.layout.index]
+        return self.layout.everyone.labels[self.layout.everyone.index]
 
     @cached_property
     def groups(self) -> Layout:
         """The sets of units to which the first stage gives counts."""
-        return self.layout.regrouped(np.arange(len(self.units)))
+        return self.layout.regrouped(np.arange(self.layout.n_units))
 
     @property
     def is_saturation_design(self) -> bool:
@@ -273,7 +283,7 @@ class Design(Tabular):
 
         The first row is ``assign(seed)``.
         """
-        return (treated for _, treated in self.both_stages(draws, seed))
+        return (self.layout.to_all_units(treated) for _, treated in self.both_stages(draws, seed))
 
     def assign(self, seed: int) -> pd.DataFrame:
         """Draw the assignment.
@@ -291,12 +301,17 @@ class Design(Tabular):
         pandas.DataFrame
             One row per unit, in the population's order: ``unit``, ``cluster``, ``block`` if there
             are blocks, the cluster's ``saturation`` before rounding, the unit's ``probability``
-            of treatment over both stages, and ``treated`` (0 or 1).
+            of treatment over both stages, and ``treated`` (0 or 1). An ineligible unit has the
+            probability 0.
         """
         stages, treated = next(self.both_stages(1, seed))
-        chances = self.group_probabilities()[self.groups.index]
+        layout, chances = self.layout, self.group_probabilities()[self.groups.index]
         return assignment_table(
-            self.layout, treated[0], stages.saturations[0], chances, self.block_labels()
+            layout.everyone,
+            layout.to_all_units(treated[0]),
+            layout.to_all_clusters(stages.saturations[0]),
+            layout.to_all_units(chances),
+            layout.blocks_for_all(self.block_labels()),
         )
 
     def block_labels(self) -> pd.Index | None:
@@ -327,7 +342,7 @@ class Design(Tabular):
     def _headline(self, name: str) -> str:
         mean = f"{self.expected_treated:,.1f}".removesuffix(".0")
         return (
-            f"{name} design: expects to treat {mean} of {self.layout.n_units:,} units "
+            f"{name} design: expects to treat {mean} of {self.layout.counted} "
             f"in {len(self.labels):,} clusters"
         )
 

@@ -48,16 +48,17 @@ class BuiltInDesign(Design):
 
     @override
     def unit_probabilities(self) -> Floats:
-        return self.group_probabilities()[self.groups.index]
+        return self.layout.to_all_units(self.group_probabilities()[self.groups.index])
 
     @override
     def list_assignments(self, most: int) -> tuple[Bools, Floats] | None:
         listed = self.list_both_stages(most)
-        return listed and listed[1:]
+        return listed and (self.layout.to_all_units(listed[1]), listed[2])
 
     @override
     def can_draw(self, treated: Bools) -> bool:
-        return self.can_give(self.groups.sums(treated).astype(np.int64))
+        counts = self.groups.sums(treated[self.layout.unit_rows]).astype(np.int64)
+        return counts.sum() == treated.sum() and self.can_give(counts)
 
     @override
     def record(self) -> dict[str, Any]:

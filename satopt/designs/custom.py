@@ -21,7 +21,7 @@ def drawn(draw: Callable[..., Any], word: Any, layout: Layout, owner: str) -> In
 def probabilities(method: Callable[[], Any], layout: Layout, owner: str) -> Floats:
     """Return one probability for each unit."""
     name = f"{owner}.unit_probabilities"
-    chances = layout.per_unit(_call(name, method), f"the result of {name}")
+    chances = _for_the_eligible(_call(name, method), layout, name)
     if (bad := (chances < 0) | (chances > 1)).any():
         raise InputError(
             f"{name} returned {chances[bad][0]:g} for unit {checks.listing(layout.units[bad])}. "
@@ -56,8 +56,19 @@ def _call(name: str, method: Callable[..., Any], *arguments: Any) -> Any:
         ) from error
 
 
+def _for_the_eligible(given: Any, layout: Layout, name: str) -> Floats:
+    values = layout.everyone.per_unit(given, f"the result of {name}")
+    if not np.isscalar(given) and (bad := (values != 0) & ~layout.eligible).any():
+        raise InputError(
+            f"{name} returned {values[bad][0]:g} for unit "
+            f"{checks.listing(layout.everyone.units[bad])}, which is not eligible. Return 0 "
+            "wherever self.eligible is False."
+        )
+    return values[layout.unit_rows]
+
+
 def _assignment(given: Any, layout: Layout, name: str) -> Ints:
-    values = layout.per_unit(given, f"the result of {name}")
+    values = _for_the_eligible(given, layout, name)
     if (bad := (values != 0) & (values != 1)).any():
         raise InputError(
             f"{name} returned {values[bad][0]:g} for unit {checks.listing(layout.units[bad])}. "

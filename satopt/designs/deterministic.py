@@ -42,7 +42,7 @@ class DeterministicDesign(BuiltInDesign):
         self._counts: Ints = checks.frozen(nearest.astype(np.int64))
         if not has_both_arms(self._counts, self.layout):
             raise InputError(
-                f"counts treats {self._counts.sum():,} of {self.layout.n_units:,} units, but an "
+                f"counts treats {self._counts.sum():,} of {self.layout.counted}, but an "
                 f"experiment needs both arms. Treat from 1 to {self.layout.n_units - 1:,} units."
             )
 

@@ -37,24 +37,29 @@ class Draws:
 
     @cached_property
     def rows(self) -> Any:
-        """The same for an array by the design's units."""
-        rows = find(self.population.units, self.design.units)
+        """The same for an array by the design's eligible units."""
+        rows = find(self.population.layout.units, self.design.layout.units)
         return slice(None) if (rows == np.arange(len(rows))).all() else rows
 
     @cached_property
     def _constants(self) -> tuple[Floats, Any]:
         design, blocks = self.design, self.design.block_labels()
         chances = design.group_probabilities()[design.groups.index]
-        return chances[self.rows], None if blocks is None else blocks[self.order]
+        layout, blocks = self.population.layout, None if blocks is None else blocks[self.order]
+        return layout.to_all_units(chances[self.rows]), layout.blocks_for_all(blocks)
 
     def batch(self, saturations: Floats, treated: Bools) -> Assignments:
-        """Return draws that are in the design's order as estimators take them."""
-        ordered = treated[:, self.rows], saturations[:, self.order]
+        """Return draws that follow the design's layout as estimators take them."""
+        layout = self.population.layout
+        ordered = (
+            layout.to_all_units(treated[:, self.rows]),
+            layout.to_all_clusters(saturations[:, self.order]),
+        )
         return Assignments(self.population, *ordered, *self._constants)
 
     def batches(self, saturations: Floats, treated: Bools) -> Iterator[Assignments]:
         """Like `batch`, a few draws at a time."""
-        step = max(_CELLS // treated.shape[1], _FEWEST_DRAWS)
+        step = max(_CELLS // self.population.n_units, _FEWEST_DRAWS)
         for at in range(0, len(treated), step):
             yield self.batch(saturations[at : at + step], treated[at : at + step])
 
@@ -80,6 +85,6 @@ class Draws:
     def true_value(self, estimator: Estimator) -> float:
         """Return the estimator's estimand, if the population's guesses are right."""
         population = self.population
-        if as_effect(estimator.estimand) == TOTAL and population.measures_all:
+        if as_effect(estimator.estimand) == TOTAL and population.measures_the_eligible:
             return population.total_effect  # which a summary, with no units to weigh, has too
         return self.weigher(estimator).true_value(population.direct, population.spillover)

@@ -57,7 +57,8 @@ def patches(
         rows = rows[randomness.shuffles(words)[0]]
     rows, links = rows[np.argsort(layout.index[rows], kind="stable")], None
     if population.network is not None:
-        shares = population.network.shares[rows][:, rows]
+        among_all = np.flatnonzero(population.eligible)[rows]
+        shares = population.network.shares[among_all][:, among_all]
         links = (shares + shares.T).tocsr()
     labels, seed = np.empty(len(rows), dtype=np.int64), checks.whole(seed, "seed")
     for stop, units in zip(np.cumsum(layout.sizes).tolist(), layout.sizes.tolist(), strict=True):

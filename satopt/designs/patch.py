@@ -39,7 +39,7 @@ class PatchDesign(BuiltInDesign):
     ) -> None:
         super().__init__(population)
         layout = self.layout
-        self._treated = checks.treated_count(treated, layout.n_units)
+        self._treated = layout.treated_count(treated)
         self.groups = layout.regrouped(_numbered(layout, patches))
         self.second_stage = OneSplitGroup(self.groups)
         self._cluster_of = np.empty(len(self.groups.sizes), dtype=np.int64)
@@ -48,8 +48,8 @@ class PatchDesign(BuiltInDesign):
 
     @property
     def patches(self) -> pd.Series:
-        """Each unit's patch, by unit id. Patches are numbered from 0."""
-        return pd.Series(self.groups.index, self.units, name="patch", copy=True)
+        """Each eligible unit's patch, by unit id. Patches are numbered from 0."""
+        return pd.Series(self.groups.index, self.layout.units, name="patch", copy=True)
 
     @property
     def _words(self) -> int:
@@ -99,7 +99,7 @@ class PatchDesign(BuiltInDesign):
     def _title(self) -> str:
         sizes = self.groups.sizes
         return (
-            f"Patch design: treats {self._treated:,} of {self.layout.n_units:,} units in "
+            f"Patch design: treats {self._treated:,} of {self.layout.counted} in "
             f"{len(self.labels):,} clusters, in {len(sizes):,} patches of {sizes.min():,} to "
             f"{sizes.max():,}"
         )
@@ -112,13 +112,16 @@ class PatchDesign(BuiltInDesign):
 def _numbered(layout: Layout, patches: Any) -> Ints:
     """Number the patches in the order of their first ids, so that labels and rows do not matter."""
     labels = as_index(patches, "patches")
-    if len(labels) != len(layout.index):
+    labelled = layout if len(labels) == layout.n_units else layout.everyone
+    if len(labels) != labelled.n_units:
         raise InputError(
-            f"patches has {len(labels):,} labels but there are {len(layout.index):,} units. Give "
+            f"patches has {len(labels):,} labels but there are {labelled.n_units:,} units. Give "
             "one for each."
         )
     if isinstance(patches, pd.Series):
-        labels = labels[layout.rows_in(patches.index, "patches")]
+        labels = labels[labelled.rows_in(patches.index, "patches")]
+    if labelled is not layout:
+        labels = labels[layout.unit_rows]
     if ((codes := labels.factorize()[0]) < 0).any():
         raise InputError(
             f"The patch is missing for unit {checks.listing(layout.units[codes < 0])}. Give every "

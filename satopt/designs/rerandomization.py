@@ -114,7 +114,7 @@ def _ranking(draws: Draws, estimator: Estimator) -> tuple[Callable[[Stages], Flo
 
 def _mean_mse(draws: Draws, weigher: Weigher, stages: Stages, repeats: int) -> Any:
     """Average the MSE over each first stage's assignments, or over ``repeats`` of them."""
-    second, units = draws.design.second_stage, len(draws.design.units)
+    second, units = draws.design.second_stage, draws.population.n_units
     # A first stage that comes up twice must get the same score twice.
     rows = np.column_stack([stages.counts, stages.saturations])
     first, same = np.unique(rows, axis=0, return_index=True, return_inverse=True)[1:]

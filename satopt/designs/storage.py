@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from formulations.population.eligibility import read_roles
 from formulations.population.layout import Layout, require_distinct
 from formulations.support import checks
 from formulations.support.errors import InputError
@@ -24,10 +25,14 @@ def write_design(
     path: Any, layout: Layout, record: dict[str, Any], seed: int | None, plan: dict[str, Any] | None
 ) -> None:
     """Write a design's layout and its own record, one field to a line."""
+    roles = {} if layout.part_of is None else {"eligible": layout.eligible}
+    if layout.surveyed is not None and not np.array_equal(layout.measured, layout.eligible):
+        roles["measured"] = layout.measured
+    layout = layout.everyone
     content = {
         "format": _FORMAT,
         # A file that needs nothing new stays readable by the release that wrote version 1.
-        "version": 1 if plan is None and _fits_version_1(record) else _VERSION,
+        "version": 1 if plan is None and not roles and _fits_version_1(record) else _VERSION,
         "design": record,
         "seed": seed,
         "clusters": _to_json(layout.labels),
@@ -35,6 +40,7 @@ def write_design(
         "units": None if layout.members is None else _to_json(layout.units),
         "membership": None if layout.members is None else layout.index.tolist(),
     }
+    content |= {name: flags.astype(int).tolist() for name, flags in roles.items()}
     if plan is not None:
         content["plan"] = plan
     content["sha256"] = _checksum(content)
@@ -102,7 +108,8 @@ def layout_from(content: dict[str, Any]) -> Layout:
     fits = index.shape == units.shape and index.dtype.kind == "i" and index.max() < len(sizes)
     if not fits or not np.array_equal(np.bincount(index), sizes):
         raise ValueError("the membership does not agree with the units and the sizes")
-    return Layout(labels, checks.frozen(sizes), (units, checks.frozen(index)))
+    everyone = Layout(labels, checks.frozen(sizes), (units, checks.frozen(index)))
+    return read_roles(everyone, content.get("eligible"), content.get("measured"))
 
 
 def _checksum(content: dict[str, Any]) -> str:

@@ -23,8 +23,7 @@ def stratified(population: Population, treated: float | int = 0.5) -> Randomized
     treated : float or int
         A share, which is rounded to whole units, or a count.
     """
-    units = checked(population).n_units
-    share = checks.treated_count(treated, units) / units
+    share = checked(population).layout.treated_count(treated) / population.n_eligible
     return RandomizedDesign(population, np.full(len(population.labels), share))
 
 
@@ -40,8 +39,8 @@ def clustered(population: Population, treated: float | int = 0.5) -> RandomizedD
     treated : float or int
         A share of the units, or their expected number.
     """
-    units, clusters = checked(population).n_units, len(population.labels)
-    count = checks.treated_count(treated, units)
+    units, clusters = checked(population).n_eligible, len(population.labels)
+    count = population.layout.treated_count(treated)
     share = count / units if isinstance(treated, numbers.Integral) else float(treated)
     (whole,), (fraction,) = split(np.array([share]), np.array([clusters]))
     saturations = np.clip(whole + fraction / ONE - np.arange(clusters), 0, 1)

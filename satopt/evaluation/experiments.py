@@ -49,9 +49,9 @@ def simulated_outcomes(
     truth: Population, weigher: Weigher, batch: Assignments, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Draw the shocks; return a column of outcomes for each assignment, and its estimand."""
-    doubt, index = truth.uncertainty, truth.layout.index
+    doubt, index = truth.uncertainty, truth.everyone.index
     # Each draw's shocks are adjacent in the stream, so that the batches' size changes nothing.
-    widths = [1, len(truth.layout.sizes), len(index) if doubt.unit_sd else 0]
+    widths = [1, len(truth.everyone.sizes), len(index) if doubt.unit_sd else 0]
     shocks = rng.standard_normal((len(batch), sum(widths))).T
     common, by_cluster, by_unit = np.split(shocks, np.cumsum(widths)[:-1])
     spillover = truth.spillover[:, None] + doubt.spillover_sd * common

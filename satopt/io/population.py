@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from formulations.population import Population
+from formulations.population.base import EFFECTS
 from formulations.population.uncertainty import Uncertainty
 from formulations.support.errors import InputError
 from formulations.support.options import option
@@ -18,16 +19,15 @@ from satopt.io.ids import check_policy
 from satopt.io.loading import File, LoadedFile, load
 from satopt.io.table import Table
 
-# Each option that names a column of per-unit values, and how to read it from the table, the
-# option's value and its name. The result is passed to Population under the same name.
+# Each option, besides the effects, that names a column of per-unit values, and how to read it from
+# the table, the option's value and its name. Population takes the result under that name.
 _PER_UNIT: dict[str, Callable[[Table, Any, str], Any]] = {
-    "baseline": columns.read_effect,
-    "direct": columns.read_effect,
-    "spillover": columns.read_effect,
     "previous": columns.read_previous,
     "covariates": columns.read_covariates,
+    "eligible": columns.read_flags,
+    "measured": columns.read_flags,
 }
-_COLUMN_OPTIONS = ("unit", "cluster", *_PER_UNIT)
+_COLUMN_OPTIONS = ("unit", "cluster", *EFFECTS, *_PER_UNIT)
 _FORMAT_OPTIONS = ("encoding", "decimal", "separator", "sheet", "header")
 _EDGE_OPTIONS = ("directed", "weight", "source", "target")
 
@@ -43,6 +43,8 @@ def read_population(
     spillover: str | float = 0,
     previous: str | None = None,
     covariates: str | Sequence[str] | None = None,
+    eligible: str | None = None,
+    measured: str | None = None,
     directed: bool = False,
     weight: str | None = None,
     uncertainty: Uncertainty | None = None,
@@ -79,6 +81,9 @@ def read_population(
         The column of the outcome one period before the baseline. It may have gaps.
     covariates : sequence of str, optional
         Columns to adjust for. One that holds words is categorical. They may have gaps.
+    eligible, measured : str, optional
+        The columns that say who can be treated and whose outcome will be collected, as 1 or 0,
+        true or false, or yes or no. A unit that is not measured needs no baseline.
     directed : bool
         Whether the row ``i,k`` means only that i names k as a neighbour. Undirected edges count
         once however often they are listed. GraphML and npz carry their own direction.
@@ -142,7 +147,10 @@ def population_from_table(table: Table, **options: Any) -> Population:
     file = None if options["edges"] is None else load(options["edges"])
     unit, cluster = columns.default_columns(table, options["unit"], options["cluster"])
     clusters = columns.read_clusters(table, cluster, similar_ids)
-    used = [cluster, *(name for key in _PER_UNIT for name in columns.column_names(options[key]))]
+    used = [
+        cluster,
+        *(name for key in _COLUMN_OPTIONS[2:] for name in columns.column_names(options[key])),
+    ]
     ids = columns.read_ids(table, unit, used, needed=file is not None and file.form != "npz")
     population = Population(
         clusters, **_per_unit(table, clusters, options), uncertainty=options["uncertainty"]
@@ -158,13 +166,14 @@ def population_from_table(table: Table, **options: Any) -> Population:
 
 
 def _per_unit(table: Table, clusters: pd.Index, options: dict[str, Any]) -> dict[str, Any]:
-    filling = options["fill_baseline"] and isinstance(options["baseline"], str)
-    return {
-        name: columns.filled_baseline(table, options[name], clusters)
-        if filling and name == "baseline"
-        else read(table, options[name], name)
-        for name, read in _PER_UNIT.items()
-    }
+    values = {name: read(table, options[name], name) for name, read in _PER_UNIT.items()}
+    measured = values["eligible"] if values["measured"] is None else values["measured"]
+    for name in EFFECTS:
+        if name == "baseline" and options["fill_baseline"] and isinstance(options[name], str):
+            values[name] = columns.filled_baseline(table, options[name], clusters, measured)
+        else:
+            values[name] = columns.read_effect(table, options[name], name, measured)
+    return values
 
 
 def _graph(file: LoadedFile, table: Table, ids: pd.Index, options: dict[str, Any]) -> Edges:

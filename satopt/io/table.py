@@ -170,19 +170,14 @@ class Table:
             cause = f"the unit {quote(texts[rows[0]])} is already in {earlier}"
             raise self.error(rows, cause, f"Give each unit one row and an id of its own.{fix}")
 
-    def numbers(
-        self, column: str, keyword: str | None = None, *, missing: bool = False, fix: str = ""
-    ) -> Floats:
-        """Return a column as finite numbers, with NaN for empty cells if ``missing`` is allowed.
-
-        ``fix`` is a further way out, for the message about empty cells.
-        """
+    def numbers(self, column: str, keyword: str | None = None, *, missing: bool = False) -> Floats:
+        """Return a column as finite numbers, with NaN for empty cells if ``missing`` is allowed."""
         name = self.name(column, keyword)
         values = convert.to_numbers(self, name)
         if len(rows := np.flatnonzero(np.isinf(values))):
             raise self.error(rows, f"{name!r} is infinite", "Give a finite number.")
         if not missing and len(rows := np.flatnonzero(np.isnan(values))):
-            raise self.error(rows, f"{name!r} has no value", f"Fill it in{fix}.")
+            raise self.error(rows, f"{name!r} has no value", "Fill it in.")
         return values
 
     def per_cluster(self, column: str, clusters: pd.Index, keyword: str | None = None) -> pd.Series:

@@ -17,6 +17,8 @@ from satopt.io.header import fold
 from satopt.io.messages import counted, quote
 from satopt.io.table import Table
 
+_FLAGS = {"1": 1, "true": 1, "yes": 1, "0": 0, "false": 0, "no": 0}
+
 
 def default_columns(table: Table, unit: str | None, cluster: str) -> tuple[str | None, str]:
     """Let the first two columns of a table with no header stand for the default names."""
@@ -76,28 +78,53 @@ def read_clusters(table: Table, cluster: str, similar_ids: str) -> pd.Index:
     return labels.astype(str)[ids.unify(table, codes, labels, "cluster", similar_ids)]
 
 
-def read_effect(table: Table, effect: str | float, keyword: str) -> Floats | float:
-    """Return a column of numbers, or the one number that stands for every unit."""
+def read_effect(table: Table, effect: str | float, keyword: str, measured: Bools | None) -> Any:
+    """Return a column of numbers, or one number for every unit. The unmeasured may have none."""
     if not isinstance(effect, str):
         return checks.number(effect, keyword)
-    fix = f", or set {option('fill_baseline', True)} to use the cluster's mean"
-    return table.numbers(effect, keyword, fix=fix if keyword == "baseline" else "")
+    values = table.numbers(effect, keyword, missing=True)
+    if len(rows := np.flatnonzero(_lacking(values, measured))):
+        fix = f", or set {option('fill_baseline', True)} to use the cluster's mean"
+        cause = f"{table.name(effect, keyword)!r} has no value"
+        raise table.error(rows, cause, f"Fill it in{fix * (keyword == 'baseline')}.")
+    return values
 
 
-def filled_baseline(table: Table, column: str, clusters: pd.Index) -> Floats:
-    """Return the baseline, with its cluster's mean for each unit that has none."""
+def filled_baseline(
+    table: Table, column: str, clusters: pd.Index, measured: Bools | None
+) -> Floats:
+    """Return the baseline, with its cluster's mean for each measured unit that has none."""
     values = table.numbers(column, "baseline", missing=True)
-    if not len(gaps := np.flatnonzero(np.isnan(values))):
+    if not len(gaps := np.flatnonzero(lacking := _lacking(values, measured))):
         return values
     means = pd.Series(values).groupby(clusters).transform("mean").to_numpy()
-    if len(rows := np.flatnonzero(np.isnan(means))):
+    if len(rows := np.flatnonzero(_lacking(means, measured))):
         cause = f"no unit of the cluster {quote(clusters[rows[0]])} has a value of {column!r}"
         raise table.error(rows, cause, "Fill in at least one, or remove the cluster.")
     table.note(
         f"filled {counted(len(gaps), 'missing value')} of {column!r} with the cluster's mean, "
         f"the first in {table.where(gaps[0])}."
     )
-    return np.where(np.isnan(values), means, values)
+    return np.where(lacking, means, values)
+
+
+def _lacking(values: Floats, measured: Bools | None) -> Bools:
+    return np.isnan(values) & (True if measured is None else measured)
+
+
+def read_flags(table: Table, column: str | None, keyword: str) -> Bools | None:
+    """Return a column of 1 and 0, true and false, or yes and no."""
+    if column is None:
+        return None
+    name = table.name(column, keyword)
+    codes, texts = cells.to_text(table, name, table.value_labels.get(name, table.cells(name)))
+    words = [re.sub(r"[.,]0+$", "", cells.trim(text).casefold()) for text in texts]
+    flags = np.array([_FLAGS.get(word, -1) for word in words])[codes]
+    if len(rows := np.flatnonzero(flags < 0)):
+        text = cells.trim(texts[codes[rows[0]]])
+        cause = f"{name!r} is {quote(text)}" if text else f"{name!r} has no value"
+        raise table.error(rows, cause, "Give 1 or 0, true or false, or yes or no.")
+    return flags == 1
 
 
 def read_previous(table: Table, column: str | None, keyword: str) -> Floats | None:

@@ -193,7 +193,7 @@ def _mean_spillover(population: Population) -> float:
     spillover = population.spillover
     if np.ptp(spillover) == 0:
         return float(spillover[0])
-    weights = population.sizes if population.layout.members is None else None
+    weights = population.sizes if population.layout.members is None else population.measured
     return float(np.average(spillover, weights=weights))
 
 

@@ -110,7 +110,7 @@ def _diagnose(
         for side in (-1, 1)
         if (found := _nearest_total(region, region_at, feasible, side, randomized, clock))
     )
-    units = region.setting.population.n_units
+    units = region.setting.population.n_eligible
     options = " or ".join(f"{argument('treated', n)} ({n / units:.1%})" for n in nearest)
     fix = f"Loosen {'it' if len(names) == 1 else 'one of them'}"
     fix = (f"{fix}, or use {options}." if nearest else f"{fix}.") if names else f"Use {options}."
@@ -156,7 +156,7 @@ def _nearest_total(
     clock: Clock,
 ) -> int | None:
     """Return the closest total on one side at which all the constraints can hold."""
-    total, units = region.total, region.setting.population.n_units
+    total, units = region.total, region.setting.population.n_eligible
     steady = Region(region.setting, tuple(r for r in region.restrictions if not r.uses_total))
 
     def works(other_total: int) -> bool | None:

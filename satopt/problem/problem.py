@@ -81,7 +81,9 @@ class Problem(Tabular):
         units, totals = population.layout.n_units, None
         if isinstance(treated, tuple | list):
             totals = checks.treated_range(treated, units)
-        region = self._region(sum(totals) // 2 if totals else checks.treated_count(treated, units))
+        region = self._region(
+            sum(totals) // 2 if totals else population.layout.treated_count(treated)
+        )
         program = Program(objective.form(region.setting), region, totals)
         if totals and not program.is_allocation:
             raise InputError(
@@ -148,7 +150,7 @@ class Problem(Tabular):
         lines = [
             f"Minimise {self.objective.name} over {len(population.labels):,} clusters, treating "
             f"{' to '.join(f'{n:,}' for n in dict.fromkeys(program.total_range))} of "
-            f"{population.n_units:,} units."
+            f"{population.layout.counted}."
         ]
         if names := [restriction.name for restriction in program.region.restrictions]:
             lines.append(f"Constraints: {', '.join(names)}.")

@@ -119,3 +119,16 @@ def test_india_loads_as_r_wrote_it(data):
     tidy = pd.read_csv(data / "india_rsby/units.csv")
     assert list(population.clusters) == list(tidy["cluster"].astype(str))
     assert list(population.baseline) == list(tidy["hospital_expenditure"])
+
+
+def test_eligible_and_measured_columns(tmp_path):
+    path = tmp_path / "units.csv"
+    rows = ["1,a,Yes,1.0,3", "2,a,no,0,", "3,a,TRUE,0,", "4,b,1,1,5", "5,b,0,1,6"]
+    path.write_text("\n".join(["unit,cluster,poor,asked,y", *rows]))
+    population = so.read_population(path, eligible="poor", measured="asked", baseline="y")
+    assert population.eligible.tolist() == [True, False, True, True, False]
+    assert population.measured.tolist() == [True, False, False, True, True]
+    with pytest.raises(so.InputError, match=r"line 4.*'y' has no value"):
+        so.read_population(path, eligible="poor", baseline="y")
+    with pytest.raises(so.InputError, match=r"line 2.*'y' is '3'.*yes or no"):
+        so.read_population(path, eligible="y")

@@ -102,7 +102,7 @@ def _patch_sizes(population: Population) -> list[int]:
 
 
 def _nearest_to_even(limits: Limits) -> Design:
-    region = limits.problem(InterferenceMSE()).compile().region
+    region = limits.region
     even = np.full(len(region.sizes), region.setting.share)
     if (counts := nearest_feasible(region, even, Clock.after(_REPAIR_SECONDS))) is None:
         raise SolverError("No counts that meet the constraints were found. Loosen one of them.")

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from formulations.population import Population
-from formulations.population.uncertainty import variance_components
+from formulations.support.arithmetic import ratio
 from formulations.support.display import cell
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats, Ints
@@ -62,7 +62,9 @@ class Forecast:
             )
             return cls(model, model, model, 0.0, "independent shocks", (*notes, note))
         # Shuffled, the baseline costs a regression as much as before, but cannot explain itself.
-        shuffled = population.baseline[_donors(population, np.arange(len(pattern)), rng)]
+        shuffled = population.baseline[
+            _donors(population, np.flatnonzero(population.measured), rng)
+        ]
         doubt, known = model.uncertainty, model.replace(baseline=shuffled)
         truth = model.replace(
             baseline=shuffled + doubt.unit_sd * pattern, uncertainty=replace(doubt, unit_sd=0)
@@ -79,11 +81,8 @@ class Forecast:
 
 
 def _placebo(population: Population, previous: Floats, rng: np.random.Generator) -> Forecast:
-    change, stated, seen = (
-        population.baseline - previous,
-        population.uncertainty,
-        population.history,
-    )
+    change = np.where(population.measured, population.baseline - previous, np.nan)
+    stated, seen = population.uncertainty, population.history
     assert seen is not None
     if np.hypot(seen.cluster_sd, seen.unit_sd) <= 1e-9 * np.ptp(population.baseline):
         raise InputError(
@@ -116,7 +115,7 @@ def _donors(
 
     With ``keep``, the units of the pool are their own donors.
     """
-    layout = population.layout
+    layout = population.everyone
     order = layout.rows_by_id[rng.permutation(len(layout.index))]
     shuffled = order[np.isin(order, pool)]
     grouped = shuffled[np.argsort(layout.index[shuffled], kind="stable")]
@@ -137,12 +136,9 @@ def _donors(
 
 def _with_noise(population: Population) -> tuple[Population, tuple[str, ...]]:
     """Assume the shocks that were not stated: with none, a regression would promise no error."""
-    doubt, layout = population.uncertainty, population.layout
-    if doubt.unit_sd:
+    if (doubt := population.uncertainty).unit_sd:
         return population.replace(uncertainty=doubt), ()
-    between, within = 0.0, float(population.baseline.std(ddof=1))
-    if len(layout.sizes) > 1:
-        between, within = variance_components(layout.index, population.baseline)
+    between, within = population.baseline_spread
     if within > 1e-9 * between:
         assumed = {"cluster_sd": doubt.cluster_sd or DRIFT * between, "unit_sd": DRIFT * within}
         why = "a third of the baseline's own spread"
@@ -161,12 +157,16 @@ def _with_noise(population: Population) -> tuple[Population, tuple[str, ...]]:
 
 def _pattern(population: Population) -> Floats | None:
     """Return what no cluster mean or covariate explains of the baseline, with variance 1."""
-    layout = population.layout
-    inside = layout.deviations(population.baseline)
+    layout, seen = population.everyone, population.measured
+
+    def deviations(values: Floats) -> Floats:
+        return seen * (values - ratio(layout.sums(seen * values), layout.sums(seen))[layout.index])
+
+    inside = deviations(population.baseline)
     others = [c.values for c in population.regressors.columns() if c.covariate != "baseline"]
     if others:
-        columns = np.column_stack([layout.deviations(values) for values in others])
+        columns = np.column_stack(list(map(deviations, others)))
         inside = inside - columns @ np.linalg.lstsq(columns, inside)[0]
     if np.ptp(inside) <= 1e-9 * np.ptp(population.baseline) or not np.ptp(population.baseline):
         return None
-    return inside * np.sqrt((len(inside) - len(layout.sizes)) / (inside @ inside))
+    return inside * np.sqrt((seen.sum() - np.count_nonzero(layout.sums(seen))) / (inside @ inside))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from formulations import Constraint, Formulation, InterferenceMSE, RandomizedMoments
+from formulations import Constraint, Formulation, RandomizedMoments, Smooth
 from formulations.forms.region import Region
 from formulations.population import Population
 from formulations.support.errors import SolverError
@@ -36,7 +36,7 @@ class Limits:
     @cached_property
     def region(self) -> Region:
         """The limits, as solvers read them."""
-        return self.problem(InterferenceMSE()).region
+        return self.problem(Smooth(lambda saturations: 0.0)).region
 
     def holds_for(self, design: Design) -> bool:
         """Return whether it is proved that every draw meets the constraints."""

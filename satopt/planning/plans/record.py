@@ -11,7 +11,7 @@ from formulations.estimators.names import NAMED, as_estimator
 from formulations.population import Population
 from formulations.support import checks
 from formulations.support.errors import InputError
-from formulations.support.options import worded
+from formulations.support.options import option, worded
 
 
 def estimator_record(estimator: Estimator) -> dict[str, Any]:
@@ -42,8 +42,8 @@ def estimator_from(kind: str, own: Any = None, shares: Any = None, **options: An
 
 
 def fingerprints(population: Population, estimator: Estimator) -> dict[str, Any]:
-    """Hash the graph and each covariate in use, whatever the order of the rows."""
-    rows, graph = population.layout.rows_by_id, None
+    """Hash the graph, the covariates in use and who is measured, whatever the order of the rows."""
+    rows, graph = population.everyone.rows_by_id, None
     if population.network is not None:
         shares = population.network.shares[rows][:, rows].sorted_indices()
         graph = _digest(shares.indptr, shares.indices, _rounded(shares.data))
@@ -51,7 +51,13 @@ def fingerprints(population: Population, estimator: Estimator) -> dict[str, Any]
     if isinstance(estimator, Regression):
         for column in population.regressors.columns(_available(estimator, population)):
             used.setdefault(str(column.covariate), []).append(_rounded(column.values[rows]))
-    return {"graph": graph, "covariates": {name: _digest(*each) for name, each in used.items()}}
+    return {
+        "graph": graph,
+        "covariates": {name: _digest(*each) for name, each in used.items()},
+        "measured": None
+        if population.measures_the_eligible
+        else _digest(population.measured[rows]),
+    }
 
 
 def _available(estimator: Regression, population: Population) -> list[Any] | None:
@@ -85,6 +91,8 @@ def require_same_data(saved: dict[str, Any], population: Population, estimator: 
                 "The graph is not the one that was planned with: check its edges, their "
                 "direction and their weights."
             )
+    if found["measured"] != saved["measured"]:
+        faults.append(f"Other units were to be measured: give the same {option('measured')}.")
     planned, given = saved["covariates"], found["covariates"]
     if lacking := [name for name in planned if name not in given]:
         give = worded(

@@ -161,6 +161,8 @@ def load_plan(path: str | os.PathLike[str], population: Population) -> Plan:
             population=population, design=design, estimator=estimator, **saved["predicted"]
         )
         prints = saved["fingerprints"]
-        prints = {"graph": prints["graph"], "covariates": dict(prints["covariates"])}
+        prints = {name: prints[name] for name in ("graph", "measured")} | {
+            "covariates": dict(prints["covariates"])
+        }
     record.require_same_data(prints, population, estimator)
     return found

@@ -93,9 +93,8 @@ class _Rehearsal:
         self._forecast, self._weigher = forecast, weigher
         fits = [weigher.fit(one, forecast.truth.baseline) for one in references]
         self._directions = np.array([fit.columns[:, 1:] @ fit.directions[0] for fit in fits])
-        self._tuned = (
-            forecast.known is forecast.truth and np.ptp(references[0].probabilities) > 1e-9
-        )
+        chances = references[0].probabilities[forecast.truth.measured]
+        self._tuned = forecast.known is forecast.truth and np.ptp(chances) > 1e-9
         self._rows: list[Floats] = []
 
     def add(self, batch: Assignments, felt: list[Floats]) -> bool:
@@ -105,8 +104,8 @@ class _Rehearsal:
             return False
         error, variance = linear_moments(truth, self._weigher, batch, weights)
         if noise := self._forecast.noise_in_means:
-            layout = truth.layout
-            sizes = np.bincount(layout.index)[:, None]
+            layout = truth.everyone
+            sizes = np.maximum(layout.sums(truth.measured), 1)[:, None]
             variance += noise**2 * squared_norms(layout.sums(weights) / np.sqrt(sizes))
         alike = (np.abs(self._directions @ weights) > 1 - 1e-9).mean(axis=0)
         direct = truth.direct @ (weights * batch.z)

@@ -19,7 +19,9 @@ SHAPES = {
 def patterns(batch: Assignments) -> list[Floats]:
     """Return what each unit feels in each draw, under each shape."""
     population, z, exposure = batch.population, batch.z, batch.exposure
-    mates = exposure if population.network is None else neighbours_mean(population.layout, None, z)
+    mates = (
+        exposure if population.network is None else neighbours_mean(population.everyone, None, z)
+    )
     return [
         1.0 * (exposure > 1e-12),
         population.neighbours_mean(exposure),
@@ -30,17 +32,18 @@ def patterns(batch: Assignments) -> list[Floats]:
 
 def true_values(population: Population, effect: Effect) -> Floats:
     """Return the estimand under each shape, if neighbours are treated at random."""
-    layout, linked = population.layout, population.linked
-    mates = np.bincount(layout.index)[layout.index] - 1
-    degree = mates if population.network is None else np.diff(population.network.shares.indptr)
+    layout, linked, eligible = population.everyone, population.linked, 1.0 * population.eligible
+    degree = layout.sums(eligible)[layout.index] - eligible
+    if population.network is not None:
+        degree = (population.network.shares > 0) @ eligible
     two_steps = population.neighbours_mean(linked)
 
     def means(own: int, share: float) -> Floats:
         felt = [
             1 - (1 - share) ** degree,
             share * two_steps,
-            share * (mates > 0),
-            (1 - own) * share * linked,
+            share * neighbours_mean(layout, None, eligible),
+            (1 - own * eligible) * share * linked,
         ]
         return np.array(felt)[:, population.measured].mean(axis=1)
 

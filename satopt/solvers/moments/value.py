@@ -80,7 +80,7 @@ def randomized_value(
     cluster_order(population, design)
     saturations, chances = design.saturation_distribution()
     deviations = saturations - chances @ saturations
-    treated = min(max(round(design.expected_treated), 1), population.n_units - 1)
+    treated = min(max(round(design.expected_treated), 1), population.n_eligible - 1)
     return float(MomentPolynomial(form, treated)(chances @ deviations[:, None] ** [2, 3, 4])), 0.0
 
 

@@ -92,4 +92,5 @@ def coverage(data: Path) -> Iterator[str]:
         figures = "; ".join(
             f"{o} {c:.1%}, {w:.2f}" for o, c, w in zip(OUTCOMES, covers, widths, strict=True)
         )
-        yield f"{pair}, {clusters} clusters, {share}: {figures} {verdict(met, '93%; bounded; 1.4 from 24')}"
+        target = verdict(met, "93%; bounded; 1.4 from 24")
+        yield f"{pair}, {clusters} clusters, {share}: {figures} {target}"

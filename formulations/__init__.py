@@ -4,8 +4,9 @@ import sys
 
 from formulations import paper
 from formulations.constraints.base import Constraint
+from formulations.constraints.ceiling import AtMost
 from formulations.constraints.custom import ConvexConstraint, SmoothConstraint
-from formulations.constraints.linear import Balance, Budget, Linear
+from formulations.constraints.linear import Balance, Budget, Linear, MaxClusters
 from formulations.constraints.per_cluster import Bounds, Fix, Levels, MinPerArm
 from formulations.estimators.base import Estimator
 from formulations.estimators.cluster_means import ClusterMeans
@@ -33,6 +34,7 @@ from formulations.support.errors import (
 )
 
 __all__ = [
+    "AtMost",
     "Balance",
     "Bounds",
     "Budget",
@@ -50,6 +52,7 @@ __all__ = [
     "InterferenceMSE",
     "Levels",
     "Linear",
+    "MaxClusters",
     "MinPerArm",
     "Population",
     "Quadratic",

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from formulations.constraints.base import Constraint
+from formulations.expressions import checking
+from formulations.expressions.batching import linear_map
+from formulations.expressions.evaluating import Domain, Violation
 from formulations.forms.nonlinear import FAR, NonlinearLimit
-from formulations.forms.region import Restriction, Rows
+from formulations.forms.region import Restriction
+from formulations.forms.rows import Rows
 from formulations.population.setting import Setting
 from formulations.support import callbacks
 from formulations.support.errors import InputError
@@ -43,7 +46,7 @@ class ConvexConstraint(Constraint):
         # Linear limits become rows, which the fast search and the bounds can use.
         rows = Rows.stack([_rows(c, variable) for c in limits if _is_linear(c)], variable.size)
         curved = [limit for limit in limits if not _is_linear(limit)]
-        curve = _ConvexLimit(setting, self.f, variable, curved) if curved else None
+        curve = _ConvexLimit(setting, variable, curved) if curved else None
         return Restriction(_NAME, rows=rows, curve=curve)
 
 
@@ -81,40 +84,35 @@ class _SmoothLimit(NonlinearLimit):
 
 
 class _ConvexLimit(NonlinearLimit):
-    cost = callbacks.CVXPY_CALL_COST
     is_convex = True
 
-    def __init__(
-        self,
-        setting: Setting,
-        function: Callable[..., Any],
-        variable: Expression,
-        limits: list[Expression],
-    ) -> None:
+    def __init__(self, setting: Setting, variable: Expression, limits: list[Expression]) -> None:
         super().__init__(setting)
-        self._function, self._variable = function, variable
-        # An atom's formula can give a number outside its domain, where the limit does not hold.
-        self._limits = limits + [d for c in limits for part in c.args for d in part.domain]
+        self._variable, self._limits = variable, limits
+        self._violations = [Violation(limit, variable) for limit in limits]
+        self._domain = Domain([part for limit in limits for part in limit.args], variable)
+        work = self._domain.cost + sum(each.cost for each in self._violations)
+        self.cost = callbacks.NUMPY_CALL_COST + work
 
     @override
     def slack(self, saturations: Floats) -> Floats:
-        from cvxpy.constraints import Inequality
-
-        self._variable.save_value(saturations)
-        with np.errstate(all="ignore"):
-            past = [c.expr.value if isinstance(c, Inequality) else c.residual for c in self._limits]
-        flat = np.concatenate([np.ravel(values) for values in past])
-        return -np.nan_to_num(flat, nan=FAR, posinf=FAR, neginf=-FAR)
+        row = saturations[None]
+        past = np.concatenate([violation(row)[0] for violation in self._violations])
+        if self._domain.judge(row, np.isnan(past).any(keepdims=True))[0]:
+            past = np.full(len(past), FAR)
+        # The domain's own limits show a search the way back into it.
+        past = np.concatenate([past, *(limit(row)[0] for limit in self._domain.limits)])
+        return -np.nan_to_num(past, nan=FAR, posinf=FAR, neginf=-FAR)
 
     @override
     def expressions(self, saturations: Expression) -> list[Expression]:
-        return [limit for limit in _apply(self._function, saturations) if not _is_linear(limit)]
+        return [checking.substituted(each, self._variable, saturations) for each in self._limits]
 
 
 def _apply(function: Callable[..., Any], variable: Expression) -> list[Expression]:
     import cvxpy as cp
 
-    built = callbacks.call_cvxpy(function, variable, _NAME, _OTHER)
+    built = checking.call_cvxpy(function, variable, _NAME, _OTHER)
     limits = list(built) if isinstance(built, list | tuple) else [built]
     for limit in limits:
         if not isinstance(limit, cp.Constraint):
@@ -122,8 +120,7 @@ def _apply(function: Callable[..., Any], variable: Expression) -> list[Expressio
                 f"{_NAME}'s function returned a {type(limit).__name__}. Return cvxpy "
                 f"constraints, such as pi[0] <= pi[1]; for values that must be >= 0 use {_OTHER}."
             )
-        callbacks.require_convex(limit, limit.is_dcp(), variable, _NAME, _OTHER)
-    return limits
+    return [checking.convex(limit, variable, _NAME, _OTHER) for limit in limits]
 
 
 def _is_linear(limit: Expression) -> bool:
@@ -135,8 +132,6 @@ def _is_linear(limit: Expression) -> bool:
 def _rows(limit: Expression, variable: Expression) -> Rows:
     from cvxpy.constraints import Equality
 
-    variable.save_value(np.zeros(variable.size))
-    high = -np.ravel(limit.expr.value, order="F").astype(float)
-    slope = limit.expr.grad.get(variable, sparse.csr_array((variable.size, len(high))))
-    matrix = sparse.csr_array(slope if sparse.issparse(slope) else np.atleast_2d(slope)).T.tocsr()
+    matrix, offset = linear_map(limit.expr, variable)
+    high = -offset
     return Rows(matrix, high if isinstance(limit, Equality) else np.full(len(high), -np.inf), high)

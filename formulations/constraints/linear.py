@@ -1,14 +1,15 @@
 """Linear limits that tie clusters together."""
 
 from collections.abc import Sized
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from formulations.constraints.base import Constraint
-from formulations.forms.region import Restriction, Rows, SharedLimits
+from formulations.forms.region import Restriction, SharedLimits
+from formulations.forms.rows import Rows
 from formulations.population.setting import Setting
 from formulations.support import checks
 from formulations.support.arithmetic import centred
@@ -25,14 +26,20 @@ class Budget(Constraint):
     cost : float or mapping
         The cost of treating one unit: one number, or one for every cluster label.
     limit : float
+    per_cluster : float or mapping, default 0
+        A fixed cost for each cluster in which anyone is treated, such as that of going there.
     """
 
     cost: Any
     limit: float
+    _: KW_ONLY
+    per_cluster: Any = 0
 
     def __post_init__(self) -> None:
         checks.snapshot(self, "cost")
         checks.each(self.cost, "Budget's cost", low=0)
+        checks.snapshot(self, "per_cluster")
+        checks.each(self.per_cluster, "Budget's per_cluster", low=0)
         checks.number(self.limit, "Budget's limit", low=0)
 
     @override
@@ -42,7 +49,39 @@ class Budget(Constraint):
         if checks.is_scalar(self.cost):
             shared = SharedLimits(most_treated=self.limit / self.cost if self.cost else np.inf)
         rows = _one_row(cost * setting.sizes, -np.inf, self.limit)
+        fixed = setting.population.layout.per_cluster(self.per_cluster, "Budget's per_cluster")
+        if fixed.any():
+            rows, shared = replace(rows, charges=sparse.csr_array(fixed[None])), None
         return Restriction("Budget", rows=rows, shared=shared)
+
+
+@dataclass(frozen=True)
+class MaxClusters(Constraint):
+    """Treat units in at most ``k`` clusters.
+
+    Parameters
+    ----------
+    k : int
+
+    Examples
+    --------
+    >>> import satopt as so
+    >>> population = so.Population.from_icc(6, 10, icc=0.1)
+    >>> problem = so.Problem(population, so.Variance(), treated=12, constraints=[so.MaxClusters(2)])
+    >>> sorted(problem.solve().design.counts)
+    [0, 0, 0, 0, 6, 6]
+    """
+
+    k: int
+
+    def __post_init__(self) -> None:
+        checks.whole(self.k, "MaxClusters' k", 1)
+
+    @override
+    def restrict(self, setting: Setting) -> Restriction:
+        free = _one_row(np.zeros(len(setting.sizes)), -np.inf, self.k)
+        charges = sparse.csr_array(np.ones((1, len(setting.sizes))))
+        return Restriction("MaxClusters", rows=replace(free, charges=charges))
 
 
 @dataclass(frozen=True, eq=False)

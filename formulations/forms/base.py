@@ -22,6 +22,11 @@ class Form(ABC):
         return False
 
     @property
+    def is_batched(self) -> bool:
+        """Whether `values` takes many rows in little more time than one."""
+        return not self.calls_user
+
+    @property
     @abstractmethod
     def kind(self) -> str:
         """The structure in a few words, such as "a quadratic"."""

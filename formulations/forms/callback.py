@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from formulations.expressions import checking
+from formulations.expressions.evaluating import Domain, Entries
 from formulations.forms.base import Form
 from formulations.forms.curvature import Curvature
 from formulations.forms.region import Region
@@ -78,25 +80,24 @@ class ConvexForm(_Callback):
         self._built  # noqa: B018 - a bad expression should fail when the problem is made
 
     @cached_property
-    def _built(self) -> tuple[Expression, Expression, list[Expression]]:
+    def _built(self) -> tuple[Expression, Expression]:
         import cvxpy as cp
 
         variable = cp.Variable(self.width, name="pi", nonneg=True)
-        expression = self._apply(variable)
-        return variable, expression, expression.domain
-
-    def _apply(self, variable: Expression) -> Expression:
-        import cvxpy as cp
-
-        built = callbacks.call_cvxpy(self.function, variable, self.name, "Smooth")
+        built = checking.call_cvxpy(self.function, variable, self.name, "Smooth")
         if not isinstance(built, cp.Expression) or built.size != 1:
             got = f"shape {built.shape}" if hasattr(built, "shape") else repr(built)[:60]
             raise InputError(
                 f"{self.name} returned a {type(built).__name__} ({got}). Return one cvxpy "
                 "expression, such as cp.sum(...); for a NumPy function use Smooth."
             )
-        callbacks.require_convex(built, built.is_convex(), variable, self.name, "Smooth")
-        return cp.sum(built) if built.ndim else built
+        built = checking.convex(built, variable, self.name, "Smooth")
+        return variable, cp.sum(built) if built.ndim else built
+
+    @cached_property
+    def _numeric(self) -> tuple[Entries, Domain]:
+        variable, expression = self._built
+        return Entries(expression, variable), Domain([expression], variable)
 
     @property
     @override
@@ -106,7 +107,12 @@ class ConvexForm(_Callback):
     @property
     @override
     def cost(self) -> int:
-        return callbacks.CVXPY_CALL_COST
+        return sum(part.cost for part in self._numeric)
+
+    @property
+    @override
+    def is_batched(self) -> bool:
+        return self.cost < callbacks.CVXPY_CALL_COST
 
     @property
     @override
@@ -115,19 +121,15 @@ class ConvexForm(_Callback):
 
     @override
     def values(self, saturations: Floats) -> Floats:
-        variable, expression, domain = self._built
-        values = np.full(len(saturations), np.inf)
-        with np.errstate(all="ignore"):
-            for at, row in enumerate(saturations):
-                variable.save_value(row)
-                if all(np.all(limit.residual <= 0) for limit in domain):
-                    values[at] = expression.value
-        return np.where(np.isnan(values), np.inf, values)
+        entries, domain = self._numeric
+        values = entries(saturations)[:, 0]
+        return np.where(domain.judge(saturations, ~(values > -np.inf)), np.inf, values)
 
     def _subgradient(self, saturations: Floats) -> Floats | None:
-        variable, expression, _ = self._built
+        variable, expression = self._built
         if not np.isfinite(self.value(saturations)):
             return None
+        variable.save_value(saturations)
         try:
             slope = expression.grad.get(variable)
         except Exception:  # Some of cvxpy's atoms have no gradient, or one that fails.
@@ -147,7 +149,7 @@ class ConvexForm(_Callback):
 
     @override
     def expression(self, saturations: Expression, region: Region, scale: float) -> Expression:
-        return scale * self._apply(saturations)
+        return scale * checking.substituted(self._built[1], self._built[0], saturations)
 
     @override
     def is_above_tangent(self, saturations: Floats) -> bool:

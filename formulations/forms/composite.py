@@ -42,6 +42,11 @@ class _Composite(Form):
     def calls_user(self) -> bool:
         return any(part.calls_user for part in self.parts)
 
+    @property
+    @override
+    def is_batched(self) -> bool:
+        return all(part.is_batched for part in self.parts)
+
     def _each(self, saturations: Floats) -> Floats:
         return np.array([part.values(saturations) for part in self.parts])
 

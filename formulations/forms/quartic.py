@@ -99,6 +99,12 @@ class Quartic(Form):
         return self.has_quadratic_polynomial and not self.reciprocal.any()
 
     @property
+    def is_linear(self) -> bool:
+        """Whether its degree is at most one."""
+        curved = self.squares or self.pairs.count_nonzero() or self.separable[:, 2].any()
+        return self.is_quadratic and not curved
+
+    @property
     @override
     def kind(self) -> str:
         name = "a quadratic" if self.has_quadratic_polynomial else "a polynomial of degree four"

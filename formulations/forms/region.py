@@ -2,60 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
 
 from formulations.forms.nonlinear import NonlinearLimit
+from formulations.forms.rows import Rows
 from formulations.population.setting import Setting
-from formulations.support.typing import Bools, Floats, Ints, Sparse
-
-# Slack for rounding error only, relative to the size of a row's terms.
-_ROW_TOLERANCE = 1e-12
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Linear limits, ``low <= matrix @ saturations <= high``."""
-
-    matrix: Sparse
-    low: Floats
-    high: Floats
-
-    @classmethod
-    def stack(cls, parts: list["Rows"], width: int) -> "Rows":
-        """Join several sets of rows, or none."""
-        parts = [cls(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0)), *parts]
-        return cls(
-            sparse.vstack([part.matrix for part in parts], format="csr"),
-            np.concatenate([part.low for part in parts]),
-            np.concatenate([part.high for part in parts]),
-        )
-
-    def __len__(self) -> int:
-        return len(self.low)
-
-    @cached_property
-    def tolerance(self) -> Floats:
-        """How far rounding error alone can put each row past its limit."""
-        return _ROW_TOLERANCE * abs(self.matrix).sum(axis=1)
-
-    def excess(self, saturations: Floats | Ints) -> Floats:
-        """Return how far each row is past its limits; 0 where it holds."""
-        level = (self.matrix @ saturations.T).T
-        return np.maximum(np.maximum(self.low - level, level - self.high) - self.tolerance, 0.0)
-
-    def per_unit(self, sizes: Ints) -> "Rows":
-        """Return the same limits over counts, scaled so that one unit moves a row by at most 1."""
-        matrix = self.matrix @ sparse.diags_array(1 / sizes)
-        largest = abs(matrix).max(axis=1).toarray().ravel() if len(self) else np.zeros(0)
-        scale = 1 / np.where(largest > 0, largest, 1)
-        scaled = sparse.csr_array(matrix.multiply(scale[:, None]))
-        return Rows(
-            scaled, (self.low - self.tolerance) * scale, (self.high + self.tolerance) * scale
-        )
+from formulations.support.typing import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -158,6 +112,11 @@ class Region:
         return self.lower < self.upper
 
     @property
+    def linear_rows(self) -> Rows:
+        """`rows`, with any charges relaxed to linear terms."""
+        return self.rows.relaxed(self.upper / self.sizes)
+
+    @property
     def is_box(self) -> bool:
         """Whether a range for each cluster and the total are the only limits."""
         return not (self.allowed or len(self.rows) or self.curves)
@@ -219,7 +178,9 @@ class Region:
             return False
         rows, middle, radius = self.rows, (most + fewest) / 2, (most - fewest) / 2
         level, swing = rows.matrix @ (middle / self.sizes), abs(rows.matrix) @ (radius / self.sizes)
-        excess = np.maximum(rows.low - level + swing, level + swing - rows.high)
+        excess = np.maximum(
+            rows.low - level + swing, level + swing + rows.charged(most) - rows.high
+        )
         return bool((excess <= rows.tolerance).all())
 
     def contains(self, counts: Ints) -> bool:

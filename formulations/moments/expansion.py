@@ -101,5 +101,7 @@ def _variance(setting: Setting, source: ErrorSource, exact: bool) -> Quartic:
         )
         interaction = scale**2 * between.interaction if exact else empty
         coupling = Coupling(first, second, interaction, ((scale**2, between),), own)
-    form = Quartic.of(mu, multiply(v, own + pairs), coupling=coupling, least=0.0)
+    # With terms left out it is no variance, and can be negative.
+    least = 0.0 if exact else -np.inf
+    form = Quartic.of(mu, multiply(v, own + pairs), coupling=coupling, least=least)
     return form * setting.kappa**2

@@ -1,19 +1,46 @@
 """Calls to users' functions, with errors that say what went wrong and how to fix it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
 from formulations.support.errors import InputError
-from formulations.support.typing import Expression, Floats
+from formulations.support.typing import Floats
 
 # Rough operations per call, which set how many calls a search makes.
 NUMPY_CALL_COST = 50_000
 CVXPY_CALL_COST = 400_000
 # Runs between the many calls of one finite-difference gradient, and may raise to stop them.
 BETWEEN_CALLS: ContextVar[Callable[[], None]] = ContextVar("between_calls", default=lambda: None)
+
+
+class Recorder:
+    """Collects what code far down the call stack has met, for any caller that is watching."""
+
+    def __init__(self) -> None:
+        self._watchers: ContextVar[tuple[list[Any], ...]] = ContextVar("watchers", default=())
+
+    def add(self, item: Any) -> None:
+        """Tell every watcher."""
+        for seen in self._watchers.get():
+            seen.append(item)
+
+    @contextmanager
+    def watching(self) -> Iterator[list[Any]]:
+        """Yield a list that receives all that is added inside the block."""
+        seen: list[Any] = []
+        token = self._watchers.set((*self._watchers.get(), seen))
+        try:
+            yield seen
+        finally:
+            self._watchers.reset(token)
+
+
+# The cvxpy parameters that a problem reads, and the points at which an expression had no value.
+PARAMETERS, UNEVALUATED = Recorder(), Recorder()
 
 
 def require_function(function: Any, owner: str) -> None:
@@ -57,38 +84,6 @@ def call_numpy(
             "with Bounds."
         )
     return values.astype(float)
-
-
-def call_cvxpy(function: Callable[..., Any], variable: Expression, owner: str, other: str) -> Any:
-    """Return what a function builds from a cvxpy variable; ``other`` is the NumPy alternative."""
-    try:
-        return function(variable)
-    except Exception as error:
-        cause = " ".join(str(error).split())[:160]
-        raise InputError(
-            f"{owner} raised {type(error).__name__}: {cause}. It gets a cvxpy variable of "
-            f"{variable.size} saturations, on which NumPy functions do not work. Use cvxpy's "
-            f"(cp.sum, cp.square, cp.abs), or use {other}, which gets a NumPy array."
-        ) from error
-
-
-def require_convex(built: Any, convex: bool, variable: Expression, owner: str, other: str) -> None:
-    """Refuse a cvxpy expression or constraint that is not a convex function of ``variable``."""
-    shown = " ".join(str(built).split())[:160]
-    if any(v is not variable for v in built.variables()):
-        raise InputError(
-            f"{owner} uses a cvxpy variable of its own in {shown}. Write it in the saturations "
-            "alone, with functions such as cp.max and cp.abs."
-        )
-    for leaf in built.constants() + built.parameters():
-        values = leaf.value.data if hasattr(leaf.value, "nnz") else leaf.value
-        if values is None or np.isnan(values).any():
-            raise InputError(f"{owner} holds NaN or an unset parameter in {shown}. Give numbers.")
-    if not convex:
-        raise InputError(
-            f"{owner} is not convex by cvxpy's rules (DCP): {shown}. Rewrite it, or use {other}, "
-            "which takes any shape."
-        )
 
 
 def _at(saturations: Floats) -> str:

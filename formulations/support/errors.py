@@ -34,3 +34,7 @@ class SolverError(SatoptError):
 
 class SatoptWarning(UserWarning):
     """A result is valid but has a property that the experimenter should know."""
+
+
+class UnsetParameter(InputError):
+    """A cvxpy ``Parameter`` has no value yet."""

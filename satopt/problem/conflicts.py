@@ -7,6 +7,7 @@ from math import comb
 
 import numpy as np
 
+from formulations.forms.ceiling import Ceiling
 from formulations.forms.permuted import PermutedForm
 from formulations.forms.region import Region, Restriction
 from formulations.population.setting import Setting
@@ -14,7 +15,7 @@ from formulations.support import checks
 from formulations.support.errors import InfeasibleError, InputError
 from formulations.support.options import argument, worded
 from formulations.support.typing import Ints
-from satopt.solvers import Program, milp, moments, totals
+from satopt.solvers import Program, Search, SolverOptions, milp, moments, totals
 from satopt.solvers.clock import Clock
 from satopt.solvers.feasibility import nearest_feasible
 from satopt.solvers.moments.limits import shared_limits
@@ -43,13 +44,13 @@ def first_design(
         if isinstance(objective, PermutedForm):
             return moments.randomized_feasible(other, objective.symmetric)
         try:
-            return None if _near_even_split(other, patience) is None else True
+            return None if near_even_split(other, patience) is None else True
         except milp.Empty:
             return False
 
     if not program.randomized:
         with suppress(milp.Empty):
-            return _near_even_split(region, clock)
+            return near_even_split(region, clock)
     elif feasible(region):
         return None
     raise _diagnose(region, region_at, feasible, asked, program.randomized, patience)
@@ -77,8 +78,20 @@ def feasible_total(program: Program) -> int:
     return centre
 
 
-def _near_even_split(region: Region, clock: Clock) -> Ints | None:
-    return nearest_feasible(region, np.full(len(region.sizes), region.setting.share), clock)
+def near_even_split(region: Region, clock: Clock) -> Ints | None:
+    """Return feasible counts; raise `Empty` if there are none, or return None if unsettled."""
+    even, linear = np.full(len(region.sizes), region.setting.share), region.without("curve")
+    for curve in region.curves:
+        if isinstance(curve, Ceiling):
+            counts = nearest_feasible(linear, even, clock)
+            if counts is not None and curve.excess(counts / region.sizes):
+                # A tight limit on an objective is met only by minimising it.
+                options = SolverOptions(clock=clock, start=counts, bound=curve.limit, gap=0.0)
+                found = Search().solve(Program(curve.form, linear), options)
+                if found.bound > curve.limit and curve.excess(found.saturations):
+                    raise milp.Empty
+                even = found.saturations
+    return nearest_feasible(region, even, clock)
 
 
 def _diagnose(

@@ -2,28 +2,30 @@
 
 import math
 import time
-from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from formulations.constraints.base import Constraint, restriction_of
+from formulations.constraints.base import Constraint
 from formulations.forms.region import Region
 from formulations.objectives.base import Formulation, term_name
 from formulations.population import Population, checked
 from formulations.population.setting import Setting
 from formulations.support import checks
 from formulations.support.display import Tabular, Text, facts
-from formulations.support.errors import InputError, SolverError
-from formulations.support.options import argument, worded
+from formulations.support.errors import InputError, SolverError, UnsetParameter
+from formulations.support.options import argument
 from formulations.support.typing import Ints, override
 from satopt._parallel import check_jobs
 from satopt.designs import Design, DeterministicDesign
 from satopt.designs.base import cluster_order
 from satopt.evaluation import evaluate
-from satopt.problem.conflicts import feasible_total, first_design
+from satopt.problem.compiling import Compiled, Compiler
+from satopt.problem.conflicts import first_design
+from satopt.problem.free_total import FreeTotal
 from satopt.problem.route import automatic_route, automatic_solvers, solver_named
 from satopt.problem.solution import Solution
 from satopt.problem.solving import GRACE_SECONDS, run_route
@@ -41,24 +43,30 @@ class Problem(Tabular):
     population : Population
     objective : Formulation
     treated : float or int
-        A share of the units, rounded to whole units (half a unit rounds down), or a count. For
-        `RegressionVariance` it may be a pair (low, high) of either, that leaves the total free.
+        A share of the units, rounded to whole units (half a unit rounds down), or a count. A pair
+        (low, high) of either leaves the total free in that range.
     constraints : sequence of Constraint
 
     Attributes
     ----------
     treated : int
-        The number of units to treat. For a range, one total in it.
+        The number of units to treat. For a range, its middle.
+    totals : tuple of int
+        The fewest and the most that may be treated.
+
+    Notes
+    -----
+    A cvxpy ``Parameter`` in the objective or a constraint is read each time the problem is used.
     """
 
     population: Population
     objective: Formulation
     constraints: tuple[Constraint, ...]
     treated: int
-    _asked: float
-    _program: Program
-    _first: Ints | None = None
-    _known_feasible = False
+    totals: tuple[int, int]
+    _asked: Any
+    _compiler: Compiler
+    _last: Compiled | None = None
 
     def __init__(
         self,
@@ -78,60 +86,70 @@ class Problem(Tabular):
             ),
             _asked=checks.plain(treated),
         )
-        units, totals = population.layout.n_units, None
+        layout = population.layout
         if isinstance(treated, tuple | list):
-            totals = checks.treated_range(treated, units)
-        region = self._region(
-            sum(totals) // 2 if totals else population.layout.treated_count(treated)
-        )
-        program = Program(objective.form(region.setting), region, totals)
-        if totals and not program.is_allocation:
-            raise InputError(
-                f"treated={treated!r} is a range, which only RegressionVariance takes. Give "
-                f"{objective.name} one total."
-            )
-        if program.randomized and (named := [r for r in region.restrictions if r.shared is None]):
-            other = worded(python="a deterministic design", command="--kind deterministic")
-            raise InputError(
-                f"{named[0].name} tells one cluster from another, which makes no sense for a "
-                "randomized design: it permutes the saturations over the clusters. Choose "
-                f"{other}, or limits that are the same for all clusters."
-            )
-        if totals:
-            program = replace(program, region=self._region(feasible_total(program)))
-        vars(self).update(_program=program, treated=program.total)
+            totals = checks.treated_range(treated, layout.n_units)
+        else:
+            totals = (layout.treated_count(treated),) * 2
+        compiler = Compiler(population, objective, self.constraints)
+        vars(self).update(totals=totals, treated=sum(totals) // 2, _compiler=compiler)
+        # Building now shows a mistake where it was made; a parameter may still be set later.
+        with suppress(UnsetParameter):
+            vars(self)["treated"] = self._program.total
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"A Problem is immutable. Make a new one with another {name}.")
+        raise AttributeError(f"A Problem is immutable. Use problem.replace({name}=...).")
 
-    def _region(self, treated: int) -> Region:
-        setting = Setting(self.population, treated)
-        given = [restriction_of(constraint, setting) for constraint in self.constraints]
-        times = Counter(restriction.name for restriction in given)
-        named = [
-            replace(r, name=f"{r.name} (constraints[{at}])") if times[r.name] > 1 else r
-            for at, r in enumerate(given)
-        ]
-        for constraint in self.objective.requires(self.population):
-            needed = restriction_of(constraint, setting)
-            named.append(replace(needed, name=f"{needed.name} (for {self.objective.name})"))
-        return Region(setting, tuple(named))
+    def replace(self, **changes: Any) -> "Problem":
+        """Return a copy with another ``population``, ``objective``, ``treated`` or ``constraints``.
 
-    def _start(self, clock: Clock) -> Ints | None:
-        """Return `first_design`, which is remembered unless the time limit may have shaped it."""
-        program = self._program
-        if program.randomized and self._known_feasible:
+        Examples
+        --------
+        >>> import satopt as so
+        >>> problem = so.Problem(so.Population.from_icc(4, 10, icc=0.1), so.Variance())
+        >>> problem.replace(treated=0.25).treated
+        10
+        """
+        given = {name: getattr(self, name) for name in ("population", "objective", "constraints")}
+        given["treated"] = self._asked
+        for name in changes:
+            checks.choice(name, "The argument of replace", list(given))
+        return Problem(**(given | changes))
+
+    @property
+    def _compiled(self) -> Compiled:
+        if (last := self._last) is None or last.is_stale:
+            last = vars(self)["_last"] = self._compiler.compile(*self.totals)
+        return last
+
+    @property
+    def _program(self) -> Program:
+        return self._compiled.program
+
+    def _free_total(self) -> FreeTotal | None:
+        """Return what tries the totals in turn, unless there is one or the solver takes a range."""
+        if self.totals[0] == self.totals[1] or self._program.is_allocation:
             return None
+        return FreeTotal(self._compiler, self._program, *self.totals)
+
+    def _start(self, clock: Clock) -> tuple[Program, Ints | None]:
+        """Return the program and `first_design`, which is kept unless a time limit shaped it."""
+        if free := self._free_total():
+            return free.first_feasible(clock)
+        known, program = self._compiled, self._program
+        if program.randomized and known.known_feasible:
+            return program, None
         # A user's function may read values that have changed since, so the counts are rechecked.
-        if self._first is not None and program.region.contains(self._first):
-            return self._first.copy()
-        first = first_design(program, self._region, argument("treated", self._asked), clock)
+        if known.first is not None and program.region.contains(known.first):
+            return program, known.first.copy()
+        asked = argument("treated", self._asked)
+        first = first_design(program, self._compiler.region, asked, clock)
         if program.randomized:
-            vars(self)["_known_feasible"] = True
+            known.known_feasible = True
         elif first is not None and clock.left > 0:
             # A copy, because solvers are handed the counts and may write to them.
-            vars(self).update(_first=first.copy(), _known_feasible=True)
-        return first
+            known.first, known.known_feasible = first.copy(), True
+        return program, first
 
     @property
     def region(self) -> Region:
@@ -140,20 +158,20 @@ class Problem(Tabular):
 
     def compile(self) -> Program:
         """Return what the solvers are given. Raises `InfeasibleError` if no design is feasible."""
-        if not self._known_feasible:
-            self._start(Clock())
-        return self._program
+        return self._program if self._compiled.known_feasible else self._start(Clock())[0]
 
     def explain(self) -> str:
         """Say in plain words what the problem is, which route ``"auto"`` takes and why."""
-        program, population, start = self._program, self.population, self._start(Clock())
+        population, (program, start) = self.population, self._start(Clock())
         lines = [
             f"Minimise {self.objective.name} over {len(population.labels):,} clusters, treating "
-            f"{' to '.join(f'{n:,}' for n in dict.fromkeys(program.total_range))} of "
+            f"{' to '.join(f'{n:,}' for n in dict.fromkeys(self.totals))} of "
             f"{population.layout.counted}."
         ]
         if names := [restriction.name for restriction in program.region.restrictions]:
             lines.append(f"Constraints: {', '.join(names)}.")
+        if program.total_range != self.totals:
+            lines.append(f"The totals are screened in turn. At {program.total:,}, for example:")
         if not program.randomized:
             shape = program.curvature.value
             lines.append(f"The objective is {program.form.kind}; at this total it is {shape}.")
@@ -190,9 +208,13 @@ class Problem(Tabular):
         program = self.compile()
         if program.is_allocation:
             return allocation_cvxpy(program)
+        if self.totals[0] < self.totals[1]:
+            raise SolverError("cvxpy is given one total. Use problem.replace(treated=...) first.")
         if program.randomized:
             return moments.moment_cvxpy(program)
         reason = modelling.why_not_convex(program)
+        if program.region.rows.charges is not None:
+            reason = reason or "a charge for each treated cluster is not convex"
         if reason or program.region.allowed:
             reason = reason or "Levels allows only separate saturations"
             raise SolverError(f"cvxpy needs a convex problem, but {reason}. Use solve().")
@@ -206,6 +228,7 @@ class Problem(Tabular):
         time_limit: float | None = None,
         n_jobs: int = 1,
         gap: float = DEFAULT_GAP,
+        start: Design | None = None,
     ) -> Solution:
         """Find a design in whole units that meets every constraint.
 
@@ -213,8 +236,8 @@ class Problem(Tabular):
         ----------
         solver : str or Solver
             ``"auto"`` combines solvers as `explain` says. ``"osqp"``, ``"clarabel"``,
-            ``"slsqp"``, ``"vertex"``, ``"search"``, ``"moments"``, ``"scip"`` or your own runs
-            alone, and its result is rounded.
+            ``"slsqp"``, ``"vertex"``, ``"search"``, ``"moments"``, ``"allocation"``, ``"highs"``,
+            ``"scip"`` or your own runs alone, and its result is rounded.
         seed : int
             The same seed gives the same design, unless the time limit cuts in.
         time_limit : float, optional
@@ -223,6 +246,9 @@ class Problem(Tabular):
             Workers for the search, through joblib. The result does not depend on it.
         gap : float
             Stop searching once the design is proved to be within this share of the optimum.
+        start : Design, optional
+            A design to begin from, such as the solution of a similar problem. If it is feasible,
+            the result is no worse.
 
         Raises
         ------
@@ -240,10 +266,16 @@ class Problem(Tabular):
         chosen = None if isinstance(solver, str) and solver == "auto" else solver_named(solver)
         seed, gap = checks.whole(seed, "seed"), checks.number(gap, "gap", 0, 1)
         clock, n_jobs = Clock.after(limit), check_jobs(n_jobs)
-        start = self._start(Clock.after(max(limit, GRACE_SECONDS)))
-        solvers = [chosen] if chosen else automatic_solvers(program, start)
-        found = run_route(program, solvers, SolverOptions(seed, n_jobs, clock, start, gap=gap))
-        vars(self)["_known_feasible"] = True
+        options = SolverOptions(seed, n_jobs, clock, gap=gap)
+        if start is not None:
+            cluster_order(self.population, start)
+        if free := self._free_total():
+            found = free.solve(chosen, options, start)
+        else:
+            first = self._start(Clock.after(max(limit, GRACE_SECONDS)))[1]
+            solvers = [chosen] if chosen else automatic_solvers(program, first)
+            found = run_route(program, solvers, replace(options, start=first), start)
+            self._compiled.known_feasible = True
         if not math.isfinite(found.value):
             raise SolverError(
                 f"{self.objective.name} is infinite at every design tried. Add constraints that "
@@ -282,4 +314,6 @@ class Problem(Tabular):
     def to_frame(self) -> pd.DataFrame:
         names = [restriction.name for restriction in self._program.region.restrictions]
         sizes = {"clusters": len(self.population.labels), "units": self.population.n_units}
-        return facts({**sizes, "treated": self.treated, "constraints": ", ".join(names) or "none"})
+        low, high = self.totals
+        treated = self.treated if low == high else f"{low:,} to {high:,}"
+        return facts({**sizes, "treated": treated, "constraints": ", ".join(names) or "none"})

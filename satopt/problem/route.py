@@ -9,12 +9,15 @@ from formulations.support.errors import InputError
 from formulations.support.typing import Ints
 from satopt.solvers import SOLVERS, Program, Solver, moments
 from satopt.solvers.allocation import solver as allocation
-from satopt.solvers.modelling import why_not_convex
+from satopt.solvers.highs import Highs
+from satopt.solvers.modelling import is_mixed_integer_linear, why_not_convex
 from satopt.solvers.vertex import Vertex, vertex_count
 
 # SLSQP's time grows with the cube of the clusters. It is worth more where the search is slow.
 _SLSQP_CLUSTERS_BESIDE_COMPILED_SEARCH = 100
 _SLSQP_CLUSTERS = 300
+_HIGHS_CLUSTERS = 2000
+_HIGHS_WORK = 500_000  # nodes times the size of the program
 
 
 class Step(NamedTuple):
@@ -58,7 +61,9 @@ def automatic_route(program: Program, start: Ints | None) -> list[Step]:
     )
     if start is not None and program.value(start / program.sizes) <= form.floor:
         return [Step(SOLVERS["search"], "The even split already has the least value possible.")]
+    last = []
     if not why_not_convex(program):
+        last = _branch_and_bound(program)
         quadratic = isinstance(form, Quartic) and form.is_quadratic and not region.curves
         name = "osqp" if quadratic and program.curvature is Curvature.CONVEX else "clarabel"
         kind = "a convex quadratic program (QP)" if name == "osqp" else "a convex program"
@@ -76,4 +81,18 @@ def automatic_route(program: Program, start: Ints | None) -> list[Step]:
             steps.append(
                 Step(SOLVERS["slsqp"], f"{reason} Its results are rounded to whole units.")
             )
-    return [*steps, Step(SOLVERS["search"], search)]
+    return [*steps, Step(SOLVERS["search"], search), *last]
+
+
+def _branch_and_bound(program: Program) -> list[Step]:
+    """Return HiGHS, for a convex problem on which it is likely to narrow the gap."""
+    region = program.region
+    if len(region.sizes) > _HIGHS_CLUSTERS:
+        return []
+    highs = Highs(_HIGHS_WORK // (len(region.sizes) + len(region.rows)))
+    if is_mixed_integer_linear(program):
+        return [Step(highs, "The problem is mixed-integer linear, so HiGHS works on any gap left.")]
+    if region.allowed or region.rows.charges is not None:
+        reason = "Rounding to levels can cost much, so HiGHS works on any gap left"
+        return [Step(highs, f"{reason}, by outer approximation.")]
+    return []

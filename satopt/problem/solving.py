@@ -12,11 +12,14 @@ from formulations.support.errors import InputError, SatoptError, SolverError
 from formulations.support.options import argument
 from formulations.support.typing import Floats, Ints
 from satopt.designs import Design, DeterministicDesign
+from satopt.designs.base import cluster_order
 from satopt.designs.sampling import rough_rows
 from satopt.solvers import SOLVERS, Program, Search, Solver, SolverOptions, SolverResult, moments
 from satopt.solvers.base import relative_gap
 from satopt.solvers.climbing import climb, scorer
 from satopt.solvers.clock import Clock
+from satopt.solvers.feasibility import nearest_feasible
+from satopt.solvers.highs import Highs
 from satopt.solvers.rounding import whole_counts
 
 # Rounding may run this long past the limit: without it there is no design at all.
@@ -40,11 +43,15 @@ class Progress:
     notes: list[str] = field(default_factory=list)
 
 
-def run_route(program: Program, solvers: list[Solver], options: SolverOptions) -> Progress:
+def run_route(
+    program: Program, solvers: list[Solver], options: SolverOptions, start: Design | None = None
+) -> Progress:
     """Run each solver from the best design so far. Only a route of one lets a failure through."""
     progress = Progress(0.0 if program.randomized else program.form.floor)
+    if start is not None:
+        _warm_start(program, start, options, progress)
     for at, solver in enumerate(solvers):
-        if progress.design is not None and relative_gap(progress.value, progress.bound) == 0:
+        if progress.attempts and relative_gap(progress.value, progress.bound) == 0:
             break
         last, began = at == len(solvers) - 1, time.perf_counter()
         clock = options.clock if last else options.clock.part(_SHARE_OF_TIME_BEFORE_THE_LAST)
@@ -57,12 +64,37 @@ def run_route(program: Program, solvers: list[Solver], options: SolverOptions) -
             result = _call(solver, program, replace(options, clock=clock, bound=progress.bound))
             attempt |= _absorb(program, solver, result, options, progress)
         except SolverError as error:
-            if last and progress.design is None:
+            if last and (progress.design is None or not at):
                 raise
             attempt["note"] = str(error)
         progress.attempts.append(attempt | {"seconds": time.perf_counter() - began})
     _settle_bound(program, progress)
     return progress
+
+
+def _warm_start(
+    program: Program, start: Design, options: SolverOptions, progress: Progress
+) -> None:
+    """Begin from a design, or from the nearest feasible counts to it."""
+    population = program.region.setting.population
+    if program.randomized:
+        if start.is_deterministic or moments.randomized_violations(program, start):
+            progress.notes.append("The start is not feasible for this problem, and is not used.")
+            return
+        design, (value, error) = start, moments.randomized_value(program, start)
+    else:
+        wanted = start.first_stages(1, 0)[0, cluster_order(population, start)]
+        clock = Clock.after(max(options.clock.left / 4, GRACE_SECONDS))
+        counts = nearest_feasible(program.region, wanted / program.sizes, clock)
+        if counts is None or (counts != wanted).any():
+            used = "is not used" if counts is None else "was moved to counts that are"
+            progress.notes.append(f"The start is not feasible for this problem, and {used}.")
+        if counts is None:
+            return
+        design, error = DeterministicDesign(population, counts), 0.0
+        value = program.value(counts / program.sizes)
+    progress.design, progress.value, progress.standard_error = design, value, error
+    progress.finders.append("start")
 
 
 def _call(solver: Solver, program: Program, options: SolverOptions) -> SolverResult:
@@ -79,7 +111,7 @@ def _call(solver: Solver, program: Program, options: SolverOptions) -> SolverRes
 
 
 def _is_built_in(solver: Solver) -> bool:
-    return type(solver) is Search or any(solver is known for known in SOLVERS.values())
+    return type(solver) in (Search, Highs) or any(solver is known for known in SOLVERS.values())
 
 
 def _absorb(

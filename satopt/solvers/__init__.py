@@ -3,6 +3,7 @@
 from satopt.solvers.allocation.solver import Allocation
 from satopt.solvers.base import Solver, SolverOptions, SolverResult
 from satopt.solvers.convex import ConvexSolver
+from satopt.solvers.highs import Highs
 from satopt.solvers.moments import Moments
 from satopt.solvers.program import Program
 from satopt.solvers.scip import Scip
@@ -20,6 +21,7 @@ _BUILT_IN: list[Solver] = [
     Search(),
     Moments(),
     Allocation(),
+    Highs(),
     Scip(),
 ]
 SOLVERS = {solver.name: solver for solver in _BUILT_IN}

@@ -20,7 +20,7 @@ def scorer(form: Form, sizes: Ints, clock: Clock) -> Score:
     """Return the objective over rows of counts. Rows that time does not allow get infinity."""
 
     def score(counts: Ints) -> Floats:
-        if not form.calls_user:
+        if form.is_batched:
             return form.values(counts / sizes)
         return np.array([np.inf if clock.expired else form.value(row / sizes) for row in counts])
 

@@ -39,7 +39,7 @@ def descend(
     def inequality(curve: NonlinearLimit) -> dict[str, object]:
         return {"type": "ineq", "fun": timed(curve.relative_slack)}
 
-    typical, rows = sizes.mean(), region.rows.per_unit(sizes)
+    typical, rows = sizes.mean(), region.linear_rows.per_unit(sizes)
     limits = [optimize.LinearConstraint(sizes / typical, *[region.total / typical] * 2)]
     if len(rows):
         matrix = rows.matrix.toarray() * sizes / typical

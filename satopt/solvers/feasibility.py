@@ -5,7 +5,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from formulations.forms.region import Region, Rows
+from formulations.forms.region import Region
+from formulations.forms.rows import Rows
+from formulations.support.callbacks import UNEVALUATED
 from formulations.support.errors import SolverError
 from formulations.support.typing import Floats, Ints
 from satopt.solvers import modelling
@@ -38,8 +40,9 @@ def nearest_feasible(region: Region, saturations: Floats, clock: Clock) -> Ints 
         return counts
     if (every := candidates(region)) is not None:
         every = every[np.argsort(((every - target) ** 2).sum(axis=1), kind="stable")]
-        at = first_meeting_nonlinear(region, every, clock)
-        if at is None and not (len(every) and clock.expired):
+        with UNEVALUATED.watching() as skipped:
+            at = first_meeting_nonlinear(region, every, clock)
+        if at is None and not skipped and not (len(every) and clock.expired):
             raise Empty
         return None if at is None else every[at]
     counts = _repair_linear(region, region.rows, target, clock)

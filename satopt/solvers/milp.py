@@ -1,13 +1,16 @@
 """The whole counts that meet the linear limits, as a mixed-integer program for HiGHS."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
 
-from formulations.forms.region import Region, Rows
+from formulations.forms.region import Region
+from formulations.forms.rows import Rows
 from formulations.support.typing import Floats, Ints, Sparse
+from satopt._quiet import quiet
 from satopt.solvers.clock import Clock
 
 _INFEASIBLE = 2
@@ -30,7 +33,9 @@ def nearest_counts(region: Region, rows: Rows, target: Floats, clock: Clock) -> 
     counts = _solve(region, scaled, total, np.zeros(m), target, clock)
     if counts is not None and (broken := rows.excess(counts / region.sizes) > 0).any():
         # HiGHS accepted a point just outside. Failing with tighter rows proves nothing.
-        tighter = Rows(scaled.matrix, scaled.low + _MARGIN * broken, scaled.high - _MARGIN * broken)
+        tighter = replace(
+            scaled, low=scaled.low + _MARGIN * broken, high=scaled.high - _MARGIN * broken
+        )
         try:
             counts = _solve(region, tighter, total, np.zeros(m), target, clock)
         except Empty:
@@ -67,14 +72,19 @@ def _solve(
         (np.ones(len(levels)), (owner, np.arange(len(levels)))), (len(gapped), len(levels))
     )
     eye, centre = sparse.eye_array(m, format="csr"), np.zeros(m) if target is None else target
+    # A cluster that is charged for has a further 0/1, which must be 1 if anyone in it is treated.
+    charged = np.unique(rows.all_charges.indices)
+    opens = -sparse.diags_array(region.upper[charged].astype(float), shape=(len(charged),) * 2)
     blocks: list[tuple[list[Sparse], Any, Any]] = [
-        ([sparse.csr_array(np.ones((1, m))), None, None], *total),
-        ([rows.matrix, None, None], rows.low, rows.high),
-        ([eye, eye, None], centre, np.inf),
-        ([eye, -eye, None], -np.inf, centre),
-        ([None, None, picks], 1, 1),
-        ([-eye[gapped], None, picks * levels], 0, 0),
+        ([sparse.csr_array(np.ones((1, m))), None, None, None], *total),
+        ([rows.matrix, None, None, rows.all_charges[:, charged]], rows.low, rows.high),
+        ([eye, eye, None, None], centre, np.inf),
+        ([eye, -eye, None, None], -np.inf, centre),
+        ([None, None, picks, None], 1, 1),
+        ([-eye[gapped], None, picks * levels, None], 0, 0),
+        ([eye[charged], None, None, opens], -np.inf, 0),
     ]
+    binaries = len(levels) + len(charged)
     heights = [next(b for b in block if b is not None).shape[0] for block, _, _ in blocks]
     low, high = (
         np.concatenate([np.broadcast_to(b[side], h) for b, h in zip(blocks, heights, strict=True)])
@@ -82,12 +92,12 @@ def _solve(
     )
     solve = partial(
         optimize.milp,
-        np.concatenate([cost, np.full(m, float(target is not None)), np.zeros(len(levels))]),
+        np.concatenate([cost, np.full(m, float(target is not None)), np.zeros(binaries)]),
         constraints=(sparse.block_array([b[0] for b in blocks], format="csr"), low, high),
-        integrality=np.repeat([1, 0, 1], [m, m, len(levels)]),
+        integrality=np.repeat([1, 0, 1], [m, m, binaries]),
         bounds=optimize.Bounds(
-            np.concatenate([region.lower, np.zeros(m + len(levels))]),
-            np.concatenate([region.upper, np.full(m, np.inf), np.ones(len(levels))]),
+            np.concatenate([region.lower, np.zeros(m + binaries)]),
+            np.concatenate([region.upper, np.full(m, np.inf), np.ones(binaries)]),
         ),
     )
     # Near is enough when rounding; an extreme total must be the extreme.
@@ -95,7 +105,8 @@ def _solve(
     # HiGHS's presolve has called feasible programs infeasible, so such a verdict is confirmed.
     for presolve in (True, False):
         limit = min(clock.left, _MOST_SECONDS)
-        result = solve(options=options | {"presolve": presolve, "time_limit": limit})
+        with quiet():
+            result = solve(options=options | {"presolve": presolve, "time_limit": limit})
         if result.status != _INFEASIBLE:
             break
     if result.status == _INFEASIBLE:

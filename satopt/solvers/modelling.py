@@ -9,12 +9,14 @@ from formulations.forms.region import Region
 from formulations.support.errors import SolverError
 from formulations.support.options import argument
 from formulations.support.typing import Expression
+from satopt._quiet import quiet
 from satopt.solvers.clock import Clock
 from satopt.solvers.program import Program
 
 _SETTINGS: dict[str, dict[str, Any]] = {
     "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000, "polishing": True},
     "CLARABEL": {},
+    "HIGHS": {},
 }
 
 
@@ -31,7 +33,7 @@ def variable_in(region: Region) -> tuple[Expression, list[Expression]]:
     """Return the saturations and their convex limits. Gaps between levels are left out."""
     import cvxpy as cp
 
-    sizes, rows = region.sizes, region.rows
+    sizes, rows = region.sizes, region.linear_rows
     pi, typical = cp.Variable(len(sizes), name="pi", nonneg=True), sizes.mean()
     limits = [
         (sizes / typical) @ pi == region.total / typical,
@@ -56,17 +58,29 @@ def as_cvxpy(program: Program, scale: float = 1.0) -> tuple[Any, Expression]:
     return cp.Problem(cp.Minimize(program.form.expression(pi, program.region, scale)), limits), pi
 
 
-def run(problem: Any, solver: str, clock: Clock) -> str:
-    """Solve a cvxpy problem with a named solver, and return cvxpy's status."""
-    import cvxpy as cp
+def is_piecewise_linear(limit: Expression) -> bool:
+    """Return whether a cvxpy constraint can be written as linear ones."""
+    from cvxpy.constraints import Equality, Inequality
 
+    return isinstance(limit, Equality | Inequality) and limit.expr.is_pwl()
+
+
+def is_mixed_integer_linear(program: Program) -> bool:
+    """Return whether a convex program's objective and constraints are all piecewise linear."""
+    pi, limits = variable_in(program.region)
+    objective = program.form.expression(pi, program.region, 1.0)
+    return all(map(is_piecewise_linear, limits)) and objective.is_pwl()
+
+
+def run(problem: Any, solver: str, clock: Clock, **settings: Any) -> str:
+    """Solve a cvxpy problem with a named solver, and return cvxpy's status."""
     limit = {"time_limit": max(clock.left, 1e-3)} if np.isfinite(clock.left) else {}
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
+        with warnings.catch_warnings(), np.errstate(all="ignore"), quiet():
             # The status says the same as the warning about accuracy, and callers read it.
             warnings.simplefilter("ignore", UserWarning)
-            problem.solve(solver=solver, **_SETTINGS[solver], **limit)
-    except cp.SolverError as error:
+            problem.solve(solver=solver, **_SETTINGS[solver], **limit, **settings)
+    except Exception as error:  # cvxpy lets its solvers' and ARPACK's own exceptions through
         raise SolverError(
             f"{solver} failed on this problem. Try {argument('solver', 'auto')}."
         ) from error

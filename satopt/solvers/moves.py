@@ -5,9 +5,15 @@ import numpy as np
 from formulations.forms.region import Region
 from formulations.support.typing import Ints
 
+_PAIRS = 256
+
 
 class Moves:
-    """Moves that shift one, some or all possible units among two or three clusters."""
+    """Moves that shift one, some or all possible units among two or three clusters.
+
+    On a few levels, unequal clusters seldom cancel. Up to two further clusters are then looked up
+    whose changes make up the difference exactly.
+    """
 
     def __init__(self, region: Region) -> None:
         self._region, self._free = region, np.flatnonzero(region.free)
@@ -37,7 +43,27 @@ class Moves:
             wanted = np.where(rng.random(tries) < (1.0, 0.25, 0.0)[turn], step, owed)
             new[rows, j] = self._snap(j, np.clip(now + wanted, low, high))
             owed -= new[rows, j] - now
-        return new[(owed == 0) & (new != counts).any(axis=1)]
+        if region.allowed and len(short := np.flatnonzero(owed)):
+            self._make_up(counts, new, short, owed[short], rng)
+        return new[(new.sum(axis=1) == counts.sum()) & (new != counts).any(axis=1)]
+
+    def _make_up(
+        self, counts: Ints, new: Ints, rows: Ints, owed: Ints, rng: np.random.Generator
+    ) -> None:
+        """Change ``new`` in these rows by a random pair of steps that add up to what is owed."""
+        region, clusters = self._region, rng.choice(self._free, (2, _PAIRS))
+        now, low, high = counts[clusters], region.lower[clusters], region.upper[clusters]
+        anywhere = self._snap(clusters, rng.integers(low, high + 1))
+        other = np.where(anywhere == now, np.where(now == low, high, low), anywhere)
+        other[1, : _PAIRS // 4] = now[1, : _PAIRS // 4]  # One step alone may do.
+        sums = (other - now).sum(axis=0)
+        order = np.argsort(sums, kind="stable")
+        first, last = (np.searchsorted(sums[order], owed, side) for side in ("left", "right"))
+        found = first < last
+        picks = order[rng.integers(first[found], last[found])]
+        # A cluster that is moved twice breaks the total, and the caller drops that row.
+        for turn in range(2):
+            new[rows[found], clusters[turn, picks]] = other[turn, picks]
 
     def _snap(self, clusters: Ints, wanted: Ints) -> Ints:
         if not self._region.allowed:

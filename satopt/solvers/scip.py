@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from formulations.forms.base import Form
 from formulations.forms.composite import MaxForm, SumForm
@@ -10,6 +11,7 @@ from formulations.forms.quartic import Quartic
 from formulations.support.errors import SolverError
 from formulations.support.options import argument
 from formulations.support.typing import Floats, Sparse
+from satopt._quiet import quiet
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.program import Program
 
@@ -53,7 +55,8 @@ class Scip:
         model.setParam("limits/gap", options.gap)
         model.setParam("numerics/feastol", _TOLERANCE)
         model.setParam("randomization/randomseedshift", options.seed % 2**30)
-        model.optimize()
+        with quiet():
+            model.optimize()
         status = model.getStatus()
         if not model.getNSols():
             return SolverResult(timed_out=status == "timelimit", note=f"it stopped as {status}")
@@ -90,9 +93,9 @@ class _Model:
         self._x = self._variables([pi - region.setting.share for pi in self._pi])
         self.model.addCons(self._sum(self.counts) == region.total)
         rows = region.rows.per_unit(region.sizes)
-        for level, low, high in zip(
-            self._times(rows.matrix, self.counts), rows.low, rows.high, strict=True
-        ):
+        opened = self._tables([1.0 * (counts > 0) for counts in choices])
+        terms = self._times(sparse.hstack([rows.matrix, rows.all_charges]), self.counts + opened)
+        for level, low, high in zip(terms, rows.low, rows.high, strict=True):
             if np.isfinite(low):
                 self.model.addCons(level >= low - _ROW_SLACK)
             if np.isfinite(high):

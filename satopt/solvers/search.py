@@ -1,6 +1,6 @@
 """Search on whole counts: the solver that takes every objective and every constraint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add, mul
 
@@ -10,8 +10,10 @@ from formulations.forms.base import Form
 from formulations.forms.composite import MaxForm, SumForm
 from formulations.forms.quartic import Quartic
 from formulations.support import checks
+from formulations.support.callbacks import UNEVALUATED
 from formulations.support.typing import Floats, Ints
 from satopt.solvers.allocation.solver import Allocation
+from satopt.solvers.annealing.multipliers import anneal_with_multipliers
 from satopt.solvers.annealing.rounds import anneal
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.bounds.dual import dual_bound
@@ -55,9 +57,14 @@ class Search:
         if not best.gap:
             return SolverResult(best.counts / program.sizes, best.bound)
         if (every := candidates(region, form.cost)) is not None:
-            return _enumerate(program, every, options)
+            with UNEVALUATED.watching() as skipped:
+                result = _enumerate(program, every, options)
+            note = "some designs could not be evaluated, so trying them all proves nothing"
+            return replace(result, bound=best.bound, note=note) if skipped else result
         if isinstance(form, Quartic):
             found = anneal(form, best, options.part(0.4) if region.curves else options, self.effort)
+            if not region.contains(found):
+                found = anneal_with_multipliers(form, found, best, options.part(0.7), self.effort)
         else:
             found, early = best.counts, options.part(0.7)
             with early.clock.interrupting():

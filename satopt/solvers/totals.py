@@ -3,7 +3,7 @@
 import numpy as np
 
 from formulations.forms.region import Region
-from formulations.support.typing import Floats, Ints
+from formulations.support.typing import Bools, Floats, Ints
 
 _FIRST_WINDOW = 16
 
@@ -14,6 +14,20 @@ def possible_totals(region: Region) -> int:
     for j in range(len(region.sizes)):
         bits = _add(bits, region, j)
     return bits
+
+
+def later_totals(region: Region) -> list[Bools]:
+    """Return, for each cluster, what those after it can treat above their lowest counts."""
+    sets, width = [1], int((region.upper - region.lower).sum()) + 1
+    for j in range(len(region.sizes) - 1, 0, -1):
+        sets.append(_add(sets[-1], region, j))
+    return [as_flags(bits, width) for bits in reversed(sets)]
+
+
+def as_flags(bits: int, width: int) -> Bools:
+    """Return a set of bits as an array of at least this width."""
+    packed = bits.to_bytes(max(width, bits.bit_length()) // 8 + 1, "little")
+    return np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little").astype(bool)
 
 
 def extreme_total(region: Region, low: int, high: int, sign: int) -> int | None:

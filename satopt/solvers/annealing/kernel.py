@@ -213,11 +213,14 @@ def _penalty(model: Model, state: State, count: int, sign: int) -> float:
     """Move the limits' activities by the steps, or back; return the change in the penalty."""
     change, limits = 0.0, model.limits
     for at in range(count):
-        j = state.movers[at]
+        j, step = state.movers[at], state.steps[at]
+        opened = int(state.counts[j] + step > 0) - int(state.counts[j] > 0)
         for entry in range(limits.starts[j], limits.starts[j + 1]):
             row = limits.rows[entry]
             old = state.activities[row] + state.shift[row]
-            state.activities[row] += sign * state.steps[at] * limits.values[entry]
+            state.activities[row] += sign * (
+                step * limits.values[entry] + opened * model.charges[entry]
+            )
             new = state.activities[row] + state.shift[row]
             low, high = model.low[row], model.high[row]
             past = max(low - new, new - high, 0.0) ** 2 - max(low - old, old - high, 0.0) ** 2
@@ -305,9 +308,9 @@ def prepare(model: Model, state: State) -> None:
         x, v = pi - model.centre, pi * (1 - pi)
         _propagate(model, state, j, x, v, v * x)
         for entry in range(model.limits.starts[j], model.limits.starts[j + 1]):
-            state.activities[model.limits.rows[entry]] += (
-                model.limits.values[entry] * state.counts[j]
-            )
+            state.activities[model.limits.rows[entry]] += model.limits.values[entry] * state.counts[
+                j
+            ] + model.charges[entry] * (pi > 0)
     _record(model, state)
 
 

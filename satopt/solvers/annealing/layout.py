@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from formulations.forms.quartic import Quartic
-from formulations.forms.region import Region, Rows
+from formulations.forms.region import Region
+from formulations.forms.rows import Rows
 from formulations.support.typing import Floats, Ints, Sparse
 
 MOST_MOVERS = 4
@@ -56,6 +57,8 @@ class Model(NamedTuple):
         Each row adds ``weight * v[owner] * (row @ x)²``; see `Between.squares`.
     limits, low, high
         The linear limits on the counts. The first is the total.
+    charges : numpy.ndarray
+        For each entry of ``limits``, what the cluster adds to the row if anyone in it is treated.
     """
 
     centre: float
@@ -74,6 +77,7 @@ class Model(NamedTuple):
     dispersion_owner: Ints
     dispersion_weight: Floats
     limits: Columns
+    charges: Floats
     low: Floats
     high: Floats
 
@@ -93,6 +97,7 @@ class Model(NamedTuple):
         total = np.array([float(region.total)])
         counted = Rows(sparse.csr_array(np.ones((1, m))), total, total)
         limits = Rows.stack([counted, region.rows.per_unit(region.sizes)], m)
+        entries = _interleave([limits.matrix, limits.all_charges])
         levels = [region.allowed.get(j, np.zeros(0, dtype=np.int64)) for j in range(m)]
         terms = np.array([[bias.linear, bias.diagonal] for _, bias in form.squares])
         return cls(
@@ -111,7 +116,8 @@ class Model(NamedTuple):
             Columns.of(sparse.vstack([row[0] for row in rows])),
             np.concatenate([row[1] for row in rows]).astype(np.int32),
             np.concatenate([row[2] for row in rows]),
-            Columns.of(limits.matrix),
+            entries._replace(values=entries.values[:, 0].copy()),
+            entries.values[:, 1].copy(),
             limits.low,
             limits.high,
         )
@@ -119,10 +125,10 @@ class Model(NamedTuple):
 
 def _interleave(matrices: list[Sparse]) -> Columns:
     """Store several matrices on the union of their patterns, with one value column each."""
-    m, empty = matrices[0].shape[0], sparse.csr_array(matrices[0].shape)
+    (m, width), empty = matrices[0].shape, sparse.csr_array(matrices[0].shape)
     pattern = sparse.csc_array(sum((abs(each) for each in matrices if each.nnz), empty))
     pattern.sum_duplicates()
-    keys = np.repeat(np.arange(m), np.diff(pattern.indptr)) * m + pattern.indices
+    keys = np.repeat(np.arange(width), np.diff(pattern.indptr)) * m + pattern.indices
     values = np.zeros((len(keys), len(matrices)))
     for channel, matrix in enumerate(matrices):
         entries = sparse.csc_array(matrix).tocoo()

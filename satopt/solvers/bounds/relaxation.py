@@ -93,7 +93,7 @@ class Relaxation:
                 square = factor * (bias.diagonal + cross / 2)
                 terms.append((factor * bias.linear, square, factor * bias.constant, weight))
         linear, quadratic, constant, concavity = map(np.array, zip(*terms, strict=True))
-        rows = region.rows
+        rows = region.linear_rows
         limits = np.concatenate([rows.high + rows.tolerance, rows.tolerance - rows.low])
         used = np.flatnonzero(np.isfinite(limits))
         sides = sparse.vstack([rows.matrix, -rows.matrix], format="csr")[used]

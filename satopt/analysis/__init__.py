@@ -3,5 +3,6 @@
 from satopt.analysis.analyzer import analyze
 from satopt.analysis.balance import covariate_balance
 from satopt.analysis.result import Analysis
+from satopt.analysis.trial import analyze_trial
 
-__all__ = ["Analysis", "analyze", "covariate_balance"]
+__all__ = ["Analysis", "analyze", "analyze_trial", "covariate_balance"]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from formulations.estimators.base import Estimator
@@ -12,13 +13,17 @@ from formulations.population import Population, checked
 from formulations.support import checks
 from formulations.support.errors import InputError
 from satopt.analysis import support
+from satopt.analysis.attrition import count_by_arm
 from satopt.analysis.by_redraws import by_redraws
+from satopt.analysis.cell_means import WEIGHTINGS, CellMeans
 from satopt.analysis.classical import by_variance_formula, jackknife_effects
 from satopt.analysis.data import TrialData
 from satopt.analysis.randomization import default_draws
 from satopt.analysis.result import Analysis
 from satopt.designs import Design
 from satopt.designs.drawing import Draws
+
+_NEARLY_EQUAL = 0.1  # Rerandomization and rounding move the probabilities a little.
 
 
 def analyze(
@@ -35,6 +40,7 @@ def analyze(
     draws: int | None = None,
     level: float = 0.95,
     n_jobs: int = 1,
+    weighting: str = "unit",
 ) -> Analysis:
     """Estimate the effect from a fielded experiment, and test it against the design's own draws.
 
@@ -69,6 +75,9 @@ def analyze(
         Of the intervals.
     n_jobs : int
         As in `simulate`.
+    weighting : {"unit", "cluster"}, default "unit"
+        Whether units or clusters weigh equally in ``by_saturation`` and ``joint_tests``. The
+        estimate's weights are the estimator's.
 
     Returns
     -------
@@ -76,6 +85,7 @@ def analyze(
     """
     checks.instance(design, "design", Design, "solution.design, or so.load_design(path)")
     seed, level = checks.whole(seed, "seed"), checks.chance(level, "level")
+    checks.choice(weighting, "weighting", WEIGHTINGS)
     draws, estimator = (
         draws if draws is None else checks.whole(draws, "draws", 1),
         as_estimator(estimator),
@@ -85,7 +95,13 @@ def analyze(
     elif population is not None and graph is None:
         graph = checked(population)
     data = TrialData.of(design, assignment, outcomes, graph, directed)
-    notes = _about_the_data(data)
+    notes: list[str] = []
+    counts = count_by_arm(data.treated, data.seen, design.layout.index, notes)
+    changed, difference = support.changes_from_saved(design, data.treated)
+    if difference:
+        notes.append(
+            f"{difference} The figures hold only if it was one draw from the design, left unedited."
+        )
     planned = (design.saved_plan or {}).get("estimator", {}).get("kind")
     if planned and (population is None or estimator.name != planned):
         notes.append(
@@ -104,14 +120,14 @@ def analyze(
         fields = by_variance_formula(data, draws, seed, level, n_jobs, notes)
     if "direct" not in fields:
         fields |= jackknife_effects(data, level, notes)
+    fields |= counts | _by_saturation(data, weighting, notes)
     return Analysis(
         **fields,
         estimator=estimator.name,
         estimand=as_effect(estimator.estimand),
         level=level,
-        treated=int(data.z.sum()),
-        controls=int((~data.z).sum()),
-        missing=int((~data.seen).sum()),
+        weighting=weighting,
+        changed_units=tuple(changed.tolist()),
         notes=tuple(notes),
     )
 
@@ -136,18 +152,20 @@ def _known(data: TrialData, population: Population | None) -> Population:
     return population.replace(graph=None if data.shares is None else data.shares[rows][:, rows])
 
 
-def _about_the_data(data: TrialData) -> list[str]:
-    notes, lost = [], ~data.seen
-    if lost.any():
-        treated, controls = lost[data.treated], lost[~data.treated]
+def _by_saturation(data: TrialData, weighting: str, notes: list[str]) -> dict[str, Any]:
+    """Return the table by saturation and its joint tests, if the design has a few saturations."""
+    if not data.design.is_saturation_design:
+        return {}
+    outcomes = data.outcomes[data.seen]
+    cells = CellMeans.if_few_levels(outcomes, data.z, data.index, data.saturations, weighting)
+    if cells is None:
+        return {}
+    tests = cells.joint_tests()
+    unequal = data.design.has_fixed_counts or np.ptp(data.probabilities) > _NEARLY_EQUAL
+    if tests["spillover"] is not None and unequal:
+        tests["spillover"] = None
         notes.append(
-            f"Outcomes are missing for {treated.sum():,} of {len(treated):,} treated units and "
-            f"{controls.sum():,} of {len(controls):,} controls. The figures describe the rest, and "
-            "hold only if treatment does not change who is missing."
+            "The clusters did not have equal chances of each saturation, so the spillovers by "
+            "saturation include the differences that they began with, and have no joint test."
         )
-    if support.differs_from_saved(data.design, data.treated):
-        notes.append(
-            f"This is not the assignment that the design's saved seed, {data.design.saved_seed}, "
-            "gives. The figures hold only if it was one draw from the design, left unedited."
-        )
-    return notes
+    return {"by_saturation": cells.table(), "joint_tests": tests}

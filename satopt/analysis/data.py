@@ -9,9 +9,9 @@ import numpy as np
 from formulations.population.graph import neighbours_mean
 from formulations.population.tables import read_treatment
 from formulations.support.arithmetic import centred
-from formulations.support.errors import InputError
 from formulations.support.typing import Bools, Floats, Ints, Sparse
 from satopt.analysis import matching
+from satopt.analysis.attrition import require_both_arms
 from satopt.analysis.support import require_possible
 from satopt.designs import Design
 
@@ -54,16 +54,14 @@ class TrialData:
         layout = design.layout
         treated, rows = read_treatment(layout, assignment)
         counts = layout.sums(treated.astype(float)).astype(np.int64)
-        require_possible(design, treated)
+        saturations = matching.saturations(design, assignment, rows, counts)
+        require_possible(design, treated, saturations)
         values = matching.outcome_values(layout, outcomes, assignment, rows)
         seen = ~np.isnan(values)
-        for arm, members in (("treated", treated), ("control", ~treated)):
-            if not seen[members].any():
-                raise InputError(f"No {arm} unit has an outcome. Give outcomes for both arms.")
+        require_both_arms(treated, seen)
         shares = matching.neighbour_shares(layout, graph, directed)
         y = centred(values[seen])
         observed = y, treated[seen], layout.index[seen]
-        saturations = matching.saturations(design, assignment, rows, counts)
         return cls(
             design, treated, seen, counts, *observed, shares, np.nan_to_num(values), saturations
         )

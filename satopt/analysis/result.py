@@ -1,7 +1,7 @@
-"""What `analyze` returns."""
+"""What `analyze` and `analyze_trial` return."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -35,22 +35,36 @@ class Analysis(Tabular):
     covers : str
         Which effect the interval covers, and under what model.
     method : str
-        ``"randomization"`` or ``"variance formula"``: where the interval comes from.
+        ``"randomization"``, ``"variance formula"`` or ``"CR2"``: where the interval comes from.
+    degrees_of_freedom : float or None
+        Bell and McCaffrey's, for the first interval, if the method is CR2.
     p_value : float or None
-        Of the two-sided randomization test.
+        Two-sided: of the randomization test, or with CR2 of Student's t.
     null : str
         The hypothesis that it tests.
     draws : int
-        The redraws behind the p-value; 0 if there is none.
+        The redraws behind the p-value; 0 if there are none.
     direct, spillover, total : Estimate or None
         From the regression of the outcome on treatment and exposure. Each has ``estimate``,
         ``standard_error`` and ``interval``. There is no ``total`` for unequal fixed saturations.
+    by_saturation : pandas.DataFrame or None
+        By rising saturation: ``mean_treated``, ``mean_untreated``, their difference ``direct``,
+        and against the lowest saturation ``spillover_treated`` and ``spillover_untreated``. Each
+        has its CR2 error in ``_se`` and its degrees of freedom in ``_df``. ``clusters``,
+        ``clusters_treated`` and ``clusters_untreated`` count the clusters that have outcomes.
+        There is none for over 25 saturations, or for a design that has no saturations.
+    joint_tests : dict
+        The p-values of ``"direct"`` and ``"spillover"``: that there is none at any saturation.
+    weighting : str
+        Whether each ``"unit"`` or each ``"cluster"`` weighs equally in those two.
     level : float
         Of the intervals.
     treated, controls : int
         The units in each arm that have an outcome.
-    missing : int
-        The units that have none.
+    missing, missing_treated, missing_controls : int
+        The units that have none: in all, and in each arm.
+    changed_units : tuple
+        The units whose treatment is not the one that the design's saved seed gives.
     notes : tuple of str
     """
 
@@ -72,6 +86,15 @@ class Analysis(Tabular):
     estimand: Effect = TOTAL
     method: str = "variance formula"
     null: str = "no effect on anyone"
+    degrees_of_freedom: float | None = None
+    missing_treated: int = 0
+    missing_controls: int = 0
+    changed_units: tuple[Any, ...] = ()
+    weighting: str = "unit"
+    by_saturation: pd.DataFrame | None = field(default=None, compare=False)
+    joint_tests: dict[str, float | None] = field(
+        default_factory=lambda: {"direct": None, "spillover": None}, compare=False
+    )
 
     def _title(self) -> str:
         return f"Analysis of {self.treated:,} treated units and {self.controls:,} controls"
@@ -100,5 +123,69 @@ class Analysis(Tabular):
         verb = "first row stands for" if self.interval is None else "first interval covers"
         lines = [f"The {verb} {self.covers}."]
         if self.p_value is not None:
-            lines.append(f'The p-value tests "{self.null}", by {cell(self.draws)} redraws.')
+            how = f"{cell(self.draws)} redraws"
+            if self.degrees_of_freedom is not None:
+                how = f"Student's t with CR2 errors and {self.degrees_of_freedom:.1f} degrees of freedom"
+            lines.append(f'The p-value tests "{self.null}", by {how}.')
         return (*lines, *self.notes)
+
+    def _saturation_table(self) -> "_SaturationTable | None":
+        table = self.by_saturation
+        # Where most clusters have a saturation to themselves, the table only lists them.
+        if table is None or 2 * (table["clusters"] == 1).sum() > table["clusters"].sum():
+            return None
+        return _SaturationTable(table, self.joint_tests, self.weighting)
+
+    def __repr__(self) -> str:
+        table = self._saturation_table()
+        return super().__repr__() + (f"\n\n{table!r}" if table else "")
+
+    def _repr_html_(self) -> str:
+        table = self._saturation_table()
+        return super()._repr_html_() + (table._repr_html_() if table else "")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _SaturationTable(Tabular):
+    """`Analysis.by_saturation` as it prints: each figure with its standard error."""
+
+    table: pd.DataFrame
+    tests: dict[str, float | None]
+    weighting: str
+
+    def _title(self) -> str:
+        return f"By saturation, with {self.weighting}s weighing equally (standard errors)"
+
+    @override
+    def to_frame(self) -> pd.DataFrame:
+        table, shown = self.table, {"clusters": self.table["clusters"].tolist()}
+        for name, heading in _HEADINGS.items():
+            pairs = zip(table[name], table[f"{name}_se"], strict=True)
+            texts = [
+                cell(x) + (f" ({cell(float(f'{se:.3g}'))})" if se >= 0 else "") for x, se in pairs
+            ]
+            if name.startswith("spillover"):
+                texts[0] = "-"
+            if set(texts) != {"-"}:
+                shown[heading] = texts
+        return pd.DataFrame(shown, pd.Index(map(cell, table.index), name="saturation"))
+
+    def _footnotes(self) -> tuple[str, ...]:
+        lines = []
+        if len(self.table) > 1:
+            lines.append(
+                "Each spillover is that arm's mean less its mean at the lowest saturation."
+            )
+        nulls = {"direct": "no direct effect", "spillover": "no spillover"}
+        if tests := [f"{nulls[k]}, p = {p:.2g}" for k, p in self.tests.items() if p is not None]:
+            lines.append(f"Joint tests over the saturations: {'; '.join(tests)}.")
+        return tuple(lines)
+
+
+_HEADINGS = {
+    "mean_treated": "treated",
+    "mean_untreated": "untreated",
+    "direct": "direct",
+    "spillover_treated": "spillover, treated",
+    "spillover_untreated": "spillover, untreated",
+}

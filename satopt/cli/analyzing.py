@@ -1,10 +1,11 @@
 """The work of ``satopt analyze``."""
 
 import dataclasses
+import warnings
 from pathlib import Path
 
 from formulations.support.display import printable
-from formulations.support.errors import InputError
+from formulations.support.errors import InputError, SatoptWarning
 from satopt.analysis import analyze
 from satopt.cli import inputs, output
 from satopt.cli.options import EdgeFile, Format, Links, PlanningTable, Results, changed
@@ -20,6 +21,7 @@ def run(
     links: Links,
     form: Format,
     seed: int,
+    weighting: str,
     json: bool,
 ) -> None:
     """Read the design, what was fielded and the outcomes, and print the analysis."""
@@ -30,16 +32,19 @@ def run(
             f"{saved} holds a design but no plan, so its analysis is the difference in means, "
             f"which adjusts for nothing. Leave out {' and '.join(idle)}."
         )
-    with output.Steps(2) as steps:
+    # What the analysis warns of is among its notes.
+    with output.Steps(2) as steps, warnings.catch_warnings(action="ignore", category=SatoptWarning):
         steps("Reading")
         fielded = read_results(design, results, form, planned and planned.columns.get("unit"))
         if planned:
             plan = planned.load(planning, fielded, results, edges, links, form)
             notes = plan.population.notes
             steps("Redrawing the design")
-            found = plan.analyze(fielded.assignment, fielded.outcomes, seed=seed)
+            found = plan.analyze(
+                fielded.assignment, fielded.outcomes, seed=seed, weighting=weighting
+            )
         else:
-            graph = read_graph(design, edges, links, results.similar_ids, form)
+            graph = read_graph(design.units, edges, links, results.similar_ids, form)
             notes = graph.notes if graph else ()
             steps("Redrawing the design")
             found = analyze(
@@ -47,6 +52,7 @@ def run(
                 fielded.assignment,
                 fielded.outcomes,
                 seed=seed,
+                weighting=weighting,
                 graph=graph and graph.to_frame(),
                 directed=bool(graph and graph.directed),
             )

@@ -23,6 +23,9 @@ from satopt.cli.options import (
     SavedDesign,
     SimilarIds,
     TimeLimit,
+    TrialModel,
+    TrialTable,
+    Weighting,
     flag,
     grouped,
     split_names,
@@ -237,6 +240,7 @@ def analyze(
     planning: PlanningTable,
     *,
     seed: Annotated[int, flag("N", "Seeds the randomization test.")] = 0,
+    weighting: Weighting = "unit",
     json: Json = False,
     edges: EdgeFile,
     links: Links,
@@ -249,7 +253,34 @@ def analyze(
     """
     from satopt.cli import analyzing
 
-    analyzing.run(design, results, planning, edges, links, form, seed, json)
+    analyzing.run(design, results, planning, edges, links, form, seed, weighting, json)
+
+
+@app.command(
+    epilog=_examples(
+        "satopt analyze-trial trial.csv --outcome income --cluster village --plot means.png",
+        "satopt analyze-trial trial.dta --outcome income --saturation share --blocks district \\",
+        "  --exposure levels --own 0,0 --between 0.8,0.4 --weighting cluster",
+    )
+)
+@grouped
+def analyze_trial(
+    columns: TrialTable,
+    model: TrialModel,
+    *,
+    weighting: Weighting = "unit",
+    level: Annotated[float, flag("X", "Of the intervals.")] = 0.95,
+    plot: Annotated[Path | None, flag("FILE", "Save the arms' means as PNG, SVG or PDF.")] = None,
+    force: Force = False,
+    json: Json = False,
+    edges: EdgeFile,
+    links: Links,
+    form: Format,
+) -> None:
+    """Analyse a saturation trial that satopt did not draw, from its table."""
+    from satopt.cli import analyzing_trial
+
+    analyzing_trial.run(columns, model, edges, links, form, weighting, level, plot, force, json)
 
 
 @app.command(

@@ -27,6 +27,7 @@ TimeLimit = Annotated[float | None, flag("SECONDS", "Stop each solve after so lo
 SavedDesign = Annotated[Path, Argument(metavar="DESIGN", help="The saved design.json.")]
 Out = Annotated[Path | None, flag("DIR", "Where to write.  [default: satopt-output]")]
 Jobs = Annotated[int, flag("N", "Worker processes; -1 for all cores.")]
+Weighting = Annotated[str, flag("unit|cluster", "What weighs equally.")]
 SimilarIds = Annotated[
     str, flag("RULE", "Ids that differ only in case or zeros: refuse, same or distinct.")
 ]
@@ -141,6 +142,47 @@ class PlanningTable:
     covariates: Annotated[list[str] | None, flag("COL,...", "Its covariates, if not as saved.")] = (
         None
     )
+
+
+@dataclass(frozen=True)
+class TrialTable:
+    """The table of a trial that was drawn elsewhere."""
+
+    table: Annotated[Path, Argument(metavar="TABLE", help="One row per unit.")]
+    outcome: Annotated[str, flag("COL", "The outcomes; empty cells are missing.")] = "outcome"
+    treated: Annotated[str, flag("COL", "0/1, true/false, yes/no or treatment/control.")] = (
+        "treated"
+    )
+    treated_label: Annotated[str | None, flag("TEXT", "Which of two other labels is treated.")] = (
+        None
+    )
+    cluster: Annotated[str, flag("COL", "The cluster labels.")] = "cluster"
+    saturation: Annotated[
+        str | None, flag("COL", "As assigned. By default 'saturation', or the share treated.")
+    ] = None
+    blocks: Annotated[str | None, flag("COL", "The blocks in which saturations were drawn.")] = None
+    unit: Annotated[str, flag("COL", "The unit ids, which only --edges needs.")] = "unit"
+    similar_ids: SimilarIds = "refuse"
+
+
+@dataclass(frozen=True)
+class TrialModel:
+    """The regression to run on it."""
+
+    estimand: Annotated[str | None, flag("NAME", "total (the default), direct or spillover.")] = (
+        None
+    )
+    own: Annotated[str | None, flag("A,A", "Or any effect: own treatment in two conditions,")] = (
+        None
+    )
+    between: Annotated[str | None, flag("S,S", "and the saturation in each.")] = None
+    exposure: Annotated[
+        str | None, flag("NAME", "linear (the default), by_arm, levels or none.")
+    ] = None
+    covariates: Annotated[
+        list[str] | None, flag("COL,...", "Numbers or categories to adjust for. Repeatable.")
+    ] = None
+    icc: Annotated[float, flag("X", "The working correlation inside a cluster.")] = 0.0
 
 
 def changed(group: Any) -> dict[str, Any]:

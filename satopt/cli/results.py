@@ -1,10 +1,12 @@
 """Read what ``satopt analyze`` is given: the assignment, the outcomes and the graph."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from formulations.support import checks
 from formulations.support.errors import InputError
 from satopt.cli.options import EdgeFile, Format, Links, Results
 from satopt.designs import Design
@@ -40,23 +42,44 @@ def read_results(design: Design, results: Results, form: Format, planned_unit: A
     if fielded is not table:
         ids = match_units(fielded, units, similar_ids=similar)
     assignment = pd.DataFrame({"unit": ids, "treated": read_treated(fielded)})
-    # Only a planned estimator can use it, so other analyses do not fail on a damaged one.
     if design.saved_plan is not None and "saturation" in fielded:
         assignment["saturation"] = fielded.numbers("saturation")
+    elif "saturation" in fielded:
+        # Only a planned estimator depends on it, so for other analyses a damaged one is left out.
+        with suppress(InputError):
+            clusters = design.clusters[units.get_indexer(ids)]
+            assignment["saturation"] = fielded.per_cluster("saturation", clusters)[clusters].array
+    if fielded is not table and "treated" in table:
+        _compare_treatments(table, outcomes.index, assignment, fielded.file)
     return Fielded(assignment, outcomes, table, [*fielded.notes, *table.notes])
 
 
+def _compare_treatments(table: Table, ids: pd.Index, assignment: pd.DataFrame, file: str) -> None:
+    """Note where the outcomes' file has another treatment than the assignment's."""
+    assigned = assignment.set_index("unit")["treated"].reindex(ids).to_numpy(float)
+    try:
+        differs = abs(table.numbers("treated", missing=True) - assigned) > 0
+    except InputError:
+        table.note(f"its column 'treated' is not 0 and 1, so it was not compared with {file}.")
+        return
+    if differs.any():
+        table.note(
+            f"'treated' differs from {file} for unit {checks.listing(ids[differs], 10)}. The "
+            f"analysis is of the treatment as assigned, in {file}."
+        )
+
+
 def read_graph(
-    design: Design, edges: EdgeFile, links: Links, similar_ids: str, form: Format
+    units: pd.Index, edges: EdgeFile, links: Links, similar_ids: str, form: Format
 ) -> Edges | None:
-    """Return the edges among the design's units, if a file of them is given."""
+    """Return the edges among these units, if a file of them is given."""
     if edges.edges is None:
         if (edges, links) != (EdgeFile(), Links()):
             raise InputError("A flag describes the edges, but there are none. Give --edges FILE.")
         return None
     return read_edges(
         edges.edges,
-        units=design.units,
+        units=units,
         drop_unknown_edges=edges.drop_unknown_edges,
         similar_ids=similar_ids,
         encoding=form.encoding,

@@ -63,7 +63,7 @@ class SavedPlan:
         self._check_clusters(table, rows, planning, similar_ids)
         if edges.edges is not None:
             edges, links = self._as_saved(edges), self._as_saved(links)
-        graph = read_graph(self.design, edges, links, similar_ids, self._format(form))
+        graph = read_graph(self.design.units, edges, links, similar_ids, self._format(form))
         try:
             values = self._values(table, rows, sources)
             population = Population(

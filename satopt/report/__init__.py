@@ -2,5 +2,12 @@
 
 from satopt.report.page import write_report
 from satopt.report.plots import plot_comparison, plot_saturations, plot_sensitivity
+from satopt.report.trial_plots import plot_arm_means
 
-__all__ = ["plot_comparison", "plot_saturations", "plot_sensitivity", "write_report"]
+__all__ = [
+    "plot_arm_means",
+    "plot_comparison",
+    "plot_saturations",
+    "plot_sensitivity",
+    "write_report",
+]

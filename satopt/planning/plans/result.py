@@ -79,7 +79,7 @@ class Plan(Tabular):
         assignment, outcomes
             As in `analyze`.
         **options
-            Its ``seed``, ``draws``, ``level`` and ``n_jobs``.
+            Its ``seed``, ``draws``, ``level``, ``n_jobs`` and ``weighting``.
         """
         planned: dict[str, Any] = {"estimator": self.estimator, "population": self.population}
         return analyze(

@@ -1,0 +1,170 @@
+"""The work of ``satopt analyze-trial``."""
+
+import dataclasses
+import os
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from formulations import Effect, Regression
+from formulations.estimators.effect import ANY
+from formulations.support import checks
+from formulations.support.display import printable
+from formulations.support.errors import InputError, SatoptWarning
+from satopt.analysis import Analysis
+from satopt.analysis.trial import analysis_of
+from satopt.analysis.trial_regression import default_regression
+from satopt.analysis.trial_table import Trial, arm_of
+from satopt.cli import output
+from satopt.cli.options import EdgeFile, Format, Links, TrialModel, TrialTable, split_names
+from satopt.cli.results import read_graph
+from satopt.io import ids
+from satopt.io import units as read
+from satopt.io.formats import read_table
+from satopt.io.table import Table
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def run(
+    columns: TrialTable,
+    model: TrialModel,
+    edges: EdgeFile,
+    links: Links,
+    form: Format,
+    weighting: str,
+    level: float,
+    plot: Path | None,
+    force: bool,
+    json: bool,
+) -> None:
+    """Read the table, and print its analysis."""
+    if plot is not None:
+        _check_picture(plot, force)
+    covariates, estimator = split_names(model.covariates), _regression(model)
+    trial, read_notes = _read(columns, covariates, edges, links, form)
+    notes: list[str] = []
+    estimator = estimator or default_regression(trial, notes)
+    estimator = dataclasses.replace(estimator, covariates=covariates, icc=model.icc)
+    # What the analysis warns of is among its notes.
+    with warnings.catch_warnings(action="ignore", category=SatoptWarning):
+        found = analysis_of(trial, estimator, weighting, level, notes)
+    if plot is not None:
+        _save_plot(found, plot)
+    if json:
+        more = {"plot": plot, "notes": [*read_notes, *found.notes]}
+        output.print_json(dataclasses.asdict(found) | more)
+    else:
+        receipt = f"Wrote {printable(plot)}" if plot else ""
+        output.print_blocks(output.note_lines(read_notes), found, receipt)
+
+
+def _regression(model: TrialModel) -> Regression | None:
+    """Return the regression that the flags name, or None if they leave it to the trial."""
+    estimand: Any = model.estimand
+    if model.own is not None or model.between is not None:
+        if model.own is None or model.between is None or estimand is not None:
+            raise InputError(
+                "--own and --between name an effect together, in place of --estimand. Give both, "
+                "as in --own 0,0 --between 0.8,0.4 for a spillover on the untreated."
+            )
+        estimand = Effect(_pair(model.own, "--own"), _pair(model.between, "--between"))
+    if estimand is None and model.exposure is None:
+        return None
+    names = ("linear", "by_arm", "levels", "none")
+    exposure = checks.choice(model.exposure or "linear", "--exposure", names)
+    return Regression(estimand or "total", exposure=None if exposure == "none" else exposure)
+
+
+def _pair(text: str, flag: str) -> tuple[Any, Any]:
+    try:
+        first, second = (ANY if part.strip() == ANY else float(part) for part in text.split(","))
+    except ValueError:
+        raise InputError(f"{flag} is {text!r}. Give two numbers, such as 1,0.") from None
+    return first, second
+
+
+def _read(
+    columns: TrialTable, covariates: list[str], edges: EdgeFile, links: Links, form: Format
+) -> tuple[Trial, list[str]]:
+    """Return the trial, and what was skipped or guessed in reading it."""
+    names = [columns.cluster, columns.treated, columns.outcome, columns.saturation, columns.blocks]
+    table = read_table(columns.table, [*names, *covariates], **vars(form))
+    ids.check_policy(columns.similar_ids)
+    saturation = columns.saturation or ("saturation" if "saturation" in table else None)
+    clusters = read.read_clusters(table, columns.cluster, columns.similar_ids)
+    frame = read.read_covariates(table, covariates, "covariates")
+    frame = pd.DataFrame(index=range(len(table))) if frame is None else frame
+    frame[columns.cluster] = clusters
+    frame[columns.treated] = _treatments(table, columns)
+    frame[columns.outcome] = table.numbers(columns.outcome, "outcome", missing=True)
+    if saturation is not None:
+        frame[saturation] = table.per_cluster(saturation, clusters, "saturation")[clusters].array
+    if columns.blocks is not None:
+        codes, labels = table.coded(columns.blocks, "blocks")
+        frame[columns.blocks] = labels[
+            ids.unify(table, codes, labels, "block", columns.similar_ids)
+        ]
+    units = pd.Index([])
+    if edges.edges is not None:
+        frame[columns.unit] = units = read.read_ids(table, columns.unit, [], needed=True)
+    elif columns.unit in table or columns.unit != TrialTable.unit:
+        frame[columns.unit] = table.cells(columns.unit, "unit").replace("", None).array
+    # With no ids, messages name a unit by its place in the file.
+    frame.index = pd.Index([table.where(row) for row in range(len(table))])
+    graph = read_graph(units, edges, links, columns.similar_ids, form)
+    trial = Trial.of(
+        frame,
+        outcome=columns.outcome,
+        treated=columns.treated,
+        cluster=columns.cluster,
+        saturation=saturation,
+        blocks=columns.blocks,
+        graph=graph and graph.to_frame(),
+        unit=columns.unit,
+        directed=bool(graph and graph.directed),
+        treated_label=columns.treated_label,
+    )
+    return trial, [*table.notes, *(graph.notes if graph else ())]
+
+
+def _treatments(table: Table, columns: TrialTable) -> pd.Index:
+    """Return the labels as written. Among known ones, a stray one is named with its line."""
+    codes, labels = table.coded(columns.treated, "treated")
+    arms = pd.Series([arm_of(label) for label in labels], dtype=float)
+    if columns.treated_label is None and arms.nunique() == 2 and arms.hasnans:
+        rows = arms.isna().to_numpy()[codes].nonzero()[0]
+        cause = f"{columns.treated!r} is {labels[codes[rows[0]]]!r}"
+        known = checks.listing(labels[arms.notna()])
+        raise table.error(rows, cause, f"Is that treated or not? Write it as the rest: {known}.")
+    return labels[codes]
+
+
+def _check_picture(path: Path, force: bool) -> None:
+    if path.suffix.lower() not in _PICTURES or path.is_dir():
+        raise InputError(f"--plot is {path}. Give a file's name that ends in .png, .svg or .pdf.")
+    if os.path.lexists(path) and not force:
+        raise InputError(
+            f"{path} already exists. Choose another name with --plot, or replace it with --force."
+        )
+
+
+def _save_plot(found: Analysis, path: Path) -> None:
+    """Draw aside and then move, so that no picture is left half written."""
+    from matplotlib.figure import Figure
+
+    from satopt.report import plot_arm_means
+
+    figure = Figure((6, 4), layout="constrained")
+    plot_arm_means(found, figure.subplots())
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".satopt-", dir=path.parent) as aside:
+            figure.savefig(draft := Path(aside, path.name), dpi=200)
+            draft.replace(path)
+    except OSError as error:
+        fix = "Choose another place with --plot."
+        raise InputError(f"Cannot write {path}: {error.strerror}. {fix}") from None

@@ -22,6 +22,7 @@ from satopt.cli.options import (
     Results,
     SavedDesign,
     SimilarIds,
+    Sizing,
     TimeLimit,
     TrialModel,
     TrialTable,
@@ -128,6 +129,39 @@ def plan(
         )
     planning.show(found, paths, seed, json)
     raise typer.Exit(0 if found.validation is not None and found.validation.passed else 1)
+
+
+@app.command(
+    epilog=_examples(
+        "satopt size --effect 0.3 --icc 0.1 --cluster-size 20 --plot power.png",
+        "satopt size --clusters 60 --icc 0.1 --cluster-size 40 --saturations 0,0.5 \\",
+        "  --estimand 0@0.5,0@0 --exposure levels",
+    )
+)
+@grouped
+def size(
+    trial: Sizing,
+    *,
+    estimand: Annotated[
+        str, flag("NAME", "total, direct, spillover, or two of OWN@SHARE, as in 0@0.5,0@0.")
+    ] = "total",
+    exposure: Annotated[str, flag("NAME", "linear, by_arm, levels or none.")] = "linear",
+    saturations: Annotated[
+        str | None, flag("X[:SHARE],...", "And their shares of the clusters. By default, the best.")
+    ] = None,
+    plot: Annotated[
+        Path | None, flag("FILE", "Save power against clusters: PNG, SVG, PDF.")
+    ] = None,
+    out: Annotated[Path | None, flag("FILE", "Save the design there, or in that folder.")] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Say how many clusters an effect needs, or what effect so many clusters detect."""
+    from satopt.cli import sizing
+
+    estimator, shares = sizing.regression(estimand, exposure), sizing.saturations(saturations)
+    found = satopt.sample_size(estimator=estimator, saturations=shares, **vars(trial))
+    sizing.show(found, sizing.write(found, out, plot, force), json)
 
 
 @app.command(

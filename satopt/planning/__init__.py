@@ -8,6 +8,7 @@ from satopt.planning.pilot import PilotFit, fit_pilot
 from satopt.planning.plans import Plan, load_plan, plan
 from satopt.planning.recommendation import Recommendation, recommend
 from satopt.planning.robustness import Sensitivity, sensitivity
+from satopt.planning.sizing import SampleSize, sample_size
 
 __all__ = [
     "Analysis",
@@ -16,6 +17,7 @@ __all__ = [
     "Plan",
     "Power",
     "Recommendation",
+    "SampleSize",
     "Sensitivity",
     "analyze",
     "cluster_graph",
@@ -26,5 +28,6 @@ __all__ = [
     "power",
     "power_curve",
     "recommend",
+    "sample_size",
     "sensitivity",
 ]

@@ -13,7 +13,6 @@ however inaccurate that is.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from formulations.support.errors import SolverError
 from formulations.support.typing import Floats, Ints
@@ -84,6 +83,8 @@ def _largest_mean(values: Floats, steps: Ints, low: float, high: float) -> float
 
     Any Lagrange multiplier of that range gives a bound, and a linear program suggests the best.
     """
+    from scipy import optimize
+
     unit, multiplier = np.abs(values).max() or 1.0, 0.0
     found = optimize.linprog(
         -values / unit, [steps, -steps], [high, -low], [np.ones(len(steps))], [1]

@@ -140,7 +140,7 @@ def _inverts(method: str, design: Design, estimator: Estimator) -> bool:
             "method='variance formula' is for the difference in means under a saturation design. "
             "Leave method out."
         )
-    restricted = design.is_rerandomized or design.blocks is not None
+    restricted = design.is_restricted
     return restricted or not has_formula if method == "auto" else method == "randomization"
 
 

@@ -9,6 +9,7 @@ from typer.core import TyperCommand
 
 import satopt
 from satopt.cli.options import (
+    Blocks,
     EdgeFile,
     Force,
     Format,
@@ -94,6 +95,7 @@ def plan(
         list[str] | None, flag("COL,...", "Numbers or categories to adjust for. Repeatable.")
     ] = None,
     limits: Limits,
+    blocks: Blocks = None,
     estimand: Annotated[str, flag("NAME", "total, direct or spillover.")] = "total",
     shape_sd: Annotated[
         float | None, flag("X", "How much spillover may have another shape. By default, a third.")
@@ -118,7 +120,7 @@ def plan(
     with output.Steps(planning.STEPS) as steps:
         steps("Reading")
         population, options = inputs.read(
-            guesses, limits, edges, links, form, covariates=names, for_plan=True
+            guesses, limits, edges, links, form, covariates=names, blocks=blocks, for_plan=True
         )
         options |= {"estimand": estimand, "shape_sd": shape_sd}
         found = satopt.plan(population, seed=seed, n_jobs=n_jobs, progress=steps, **options)
@@ -178,6 +180,7 @@ def design(
     guesses: Guesses,
     limits: Limits,
     *,
+    blocks: Blocks = None,
     kind: Annotated[str, flag("KIND", "deterministic, balanced or randomized.")] = "deterministic",
     seed: Annotated[int, flag("N", "Draws the assignment, and seeds the search.")] = 0,
     out: Out = None,
@@ -204,7 +207,7 @@ def design(
     place = folder.destination(out, guesses.example, force)
     with output.Steps(designing.STEPS) as steps:
         steps("Reading")
-        population, options = inputs.read(guesses, limits, edges, links, form)
+        population, options = inputs.read(guesses, limits, edges, links, form, blocks=blocks)
         options |= {"kind": kind, "solver": solver, "time_limit": time_limit, "draws": draws}
         found = satopt.recommend(population, seed=seed, n_jobs=n_jobs, progress=steps, **options)
         steps("Writing")

@@ -22,6 +22,7 @@ from formulations.support.errors import InputError, SatoptWarning
 from satopt.cli import uncertainty
 from satopt.cli.options import EdgeFile, Format, Guesses, Limits, Links, changed
 from satopt.designs import Design, load_design
+from satopt.io.blocks import read_block_labels
 from satopt.io.formats import read_table
 from satopt.io.population import population_from_table
 
@@ -45,14 +46,18 @@ def read(
     form: Format,
     *,
     covariates: Sequence[str] = (),
+    blocks: str | None = None,
     for_plan: bool = False,
 ) -> tuple[Population, dict[str, Any]]:
-    """Return the population, and the ``treated`` and ``constraints`` of its problem."""
+    """Return the population, and the ``treated``, ``constraints`` and any ``blocks`` to use."""
     if (limits.budget is None) != (limits.cost is None):
         raise InputError("--budget and --cost go together. Give both: --budget 5000 --cost COL.")
     treated, constraints = _treated(limits.treated), _constraints(limits)
+    by_block: dict[str, Any] = {}
     if guesses.example:
-        _refuse_files(guesses, edges, links, form, cost=limits.cost, covariates=covariates)
+        _refuse_files(
+            guesses, edges, links, form, cost=limits.cost, covariates=covariates, blocks=blocks
+        )
         population = _example(with_history=for_plan)
     elif guesses.units is None:
         command = "plan" if for_plan else "design"
@@ -61,8 +66,12 @@ def read(
         options = _column_options(guesses, covariates)
         options |= {name: _effect(getattr(guesses, name)) for name in ("direct", "spillover")}
         names = [options[name] for name in _NAME_COLUMNS]
-        table = read_table(guesses.units, [*names, *covariates, limits.cost], **vars(form))
+        table = read_table(guesses.units, [*names, *covariates, limits.cost, blocks], **vars(form))
         population = population_from_table(table, **options, **vars(edges), **vars(links))
+        if blocks is not None:
+            by_block["blocks"] = read_block_labels(
+                table, blocks, population.layout, guesses.similar_ids
+            )
         if limits.cost is not None and limits.budget is not None:
             cost = table.per_cluster(limits.cost, population.clusters, "cost")
             constraints.append(Budget(cost, limits.budget))
@@ -72,7 +81,7 @@ def read(
     population = (uncertainty.for_plan if for_plan else uncertainty.for_design)(population, guesses)
     if limits.exempt_small_clusters and constraints and isinstance(constraints[0], Bounds):
         population, constraints[0] = _exempting(population, constraints[0])
-    return population, {"treated": treated, "constraints": constraints}
+    return population, {"treated": treated, "constraints": constraints, **by_block}
 
 
 def columns_to_save(

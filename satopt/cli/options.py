@@ -26,6 +26,7 @@ Force = Annotated[bool, switch("--force", "Replace files that are already there.
 TimeLimit = Annotated[float | None, flag("SECONDS", "Stop each solve after so long.")]
 SavedDesign = Annotated[Path, Argument(metavar="DESIGN", help="The saved design.json.")]
 Out = Annotated[Path | None, flag("DIR", "Where to write.  [default: satopt-output]")]
+Blocks = Annotated[str | None, flag("COL", "Randomize inside these blocks of clusters.")]
 Jobs = Annotated[int, flag("N", "Worker processes; -1 for all cores.")]
 Weighting = Annotated[str, flag("unit|cluster", "What weighs equally.")]
 SimilarIds = Annotated[

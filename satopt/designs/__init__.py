@@ -5,7 +5,10 @@ from typing import Any
 
 from satopt.designs.balanced import BalancedDesign
 from satopt.designs.base import Design
+from satopt.designs.block_design import BlockedDesign
+from satopt.designs.blocking import blocked, matched
 from satopt.designs.deterministic import DeterministicDesign
+from satopt.designs.exact_total import ExactTotalDesign
 from satopt.designs.independent import IndependentDesign
 from satopt.designs.loading import load_design
 from satopt.designs.partitioning import patches
@@ -16,16 +19,20 @@ from satopt.designs.textbook import clustered, stratified, symmetric_beta
 
 __all__ = [
     "BalancedDesign",
+    "BlockedDesign",
     "Design",
     "DeterministicDesign",
     "Evaluation",
+    "ExactTotalDesign",
     "IndependentDesign",
     "PatchDesign",
     "RandomizedDesign",
     "balance",
+    "blocked",
     "clustered",
     "evaluate",
     "load_design",
+    "matched",
     "patches",
     "stratified",
     "symmetric_beta",

@@ -1,9 +1,11 @@
 """A rerandomized design: a uniform draw from the first stages that were kept."""
 
 import warnings
+from collections import Counter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from formulations.support import checks
 from formulations.support.errors import InputError, SatoptWarning
@@ -15,6 +17,8 @@ from satopt.designs.stages import Stages
 
 LARGEST_POOL = 1_000_000
 _RARELY = 0.2  # of the base design's chance to be in an arm
+_LEVEL = 0.05
+_MOST_PAIRED = 500  # clusters, for the range of `same_arm` to be printed
 
 
 class BalancedDesign(BuiltInDesign):
@@ -45,7 +49,7 @@ class BalancedDesign(BuiltInDesign):
             parts.append(stages.take(wanted[: len(stages.counts)]))
             wanted = wanted[len(stages.counts) :]
         self._list = Stages(*map(np.concatenate, zip(*parts, strict=True)))
-        self.notes = self._lopsided()
+        self.notes = self._lopsided() + self._too_few()
         for note in self.notes:
             warnings.warn(note, SatoptWarning, stacklevel=3)
 
@@ -59,6 +63,39 @@ class BalancedDesign(BuiltInDesign):
             f"(probability of treatment {checks.listing(now[stuck].round(3))}), so it is hardly "
             "randomized. Keep a larger share, or give the population more uncertainty.",
         )
+
+    def _too_few(self) -> tuple[str, ...]:
+        """Warn if a redraw is too often the real draw or its mirror image, which tie with it."""
+        counts, sizes = self._list.counts.astype(np.int64), self.groups.sizes
+        seen = Counter(row.tobytes() for row in counts)
+        ties = np.array([seen[row.tobytes()] + seen[(sizes - row).tobytes()] for row in counts])
+        if ties.mean() < _LEVEL * len(counts):
+            return ()
+        least = np.mean(ties * np.exp(-self.second_stage.log_ways(counts))) / len(counts)
+        if least < _LEVEL - 1e-12:
+            return ()
+        return (
+            f"Only {len(seen):,} different first stages are kept, so the p-value of a test cannot "
+            f"fall below about {min(least, 1):.2g}, and a 95% interval may be unbounded. Keep a "
+            "larger share, or use more clusters.",
+        )
+
+    @property
+    def same_arm(self) -> pd.DataFrame:
+        """How often each pair of clusters shares an arm, exactly, with a row and a column each.
+
+        For clusters that are not whole, it is the chance for a unit taken at random from each. A
+        pair near 0 or 1 is in effect randomized as one. The diagonal is 1.
+        """
+        signs = 2 * self.cluster_totals(self._list.counts) / self.layout.sizes - 1
+        shares = (1 + signs.T @ signs / len(signs)) / 2
+        np.fill_diagonal(shares, 1)
+        return pd.DataFrame(shares, self.labels, self.labels)
+
+    @property
+    @override
+    def has_exact_total(self) -> bool:
+        return not np.ptp(self._list.counts.sum(axis=1))
 
     @property
     def _words(self) -> int:
@@ -100,6 +137,13 @@ class BalancedDesign(BuiltInDesign):
 
     def _title(self) -> str:
         return f"{self._headline('Balanced')}; best {len(self.kept):,} of {self.pool:,} draws"
+
+    def _footnotes(self) -> tuple[str, ...]:
+        if not (self.is_saturation_design and 1 < len(self.labels) <= _MOST_PAIRED):
+            return super()._footnotes()
+        pairs = self.same_arm.to_numpy()[np.triu_indices(len(self.labels), 1)]
+        shared = f"Two clusters share an arm in {pairs.min():.0%} to {pairs.max():.0%} of the draws"
+        return (*super()._footnotes(), f"{shared}: see .same_arm.")
 
 
 def pool_size(pool: Any) -> int:

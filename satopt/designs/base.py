@@ -140,6 +140,16 @@ class Design(Tabular):
         return self.base is not None
 
     @property
+    def is_restricted(self) -> bool:
+        """Whether blocks, balance or a quota tie its draws in ways that variance formulas miss."""
+        return self.is_rerandomized or self.blocks is not None
+
+    @property
+    def has_exact_total(self) -> bool:
+        """Whether it is known that every draw treats the same number of units."""
+        return np.array_equal(*self.count_range())
+
+    @property
     def keeps_clusters_whole(self) -> bool:
         """Whether it rounds saturations to whole clusters, and so lets the total vary."""
         return False
@@ -343,8 +353,12 @@ class Design(Tabular):
         mean = f"{self.expected_treated:,.1f}".removesuffix(".0")
         return (
             f"{name} design: expects to treat {mean} of {self.layout.counted} "
-            f"in {len(self.labels):,} clusters"
+            f"in {len(self.labels):,} clusters{self._in_blocks()}"
         )
+
+    def _in_blocks(self) -> str:
+        labels = self.block_labels()
+        return "" if labels is None else f" and {labels.nunique():,} blocks"
 
     def _title(self) -> str:
         return self._headline(type(self).__name__)

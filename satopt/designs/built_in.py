@@ -10,6 +10,7 @@ from formulations.population.layout import Layout
 from formulations.support.typing import Bools, Floats, Ints, override
 from satopt.designs.base import Design
 from satopt.designs.stages import Stages
+from satopt.designs.storage import ids_to_json
 
 
 class BuiltInDesign(Design):
@@ -62,4 +63,8 @@ class BuiltInDesign(Design):
 
     @override
     def record(self) -> dict[str, Any]:
-        return {"kind": self.kind, **self._parameters()}
+        record = {"kind": self.kind, **self._parameters()}
+        # A rerandomized design has the blocks of its base, which records them.
+        if self.base is None and (labels := self.block_labels()) is not None:
+            record["blocks"] = ids_to_json(labels)
+        return record

@@ -11,6 +11,7 @@ from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats, Ints, override
 from satopt.designs.base import cluster_order
+from satopt.designs.blocks import read_blocks
 from satopt.designs.built_in import BuiltInDesign
 from satopt.designs.stages import Stages, has_both_arms
 
@@ -23,13 +24,17 @@ class DeterministicDesign(BuiltInDesign):
     population : Population
     counts : mapping or sequence
         The units to treat in each cluster: by label, or in the order of ``population.labels``.
+    blocks : array-like or mapping, optional
+        As in `blocked`. They change no draw: ``assign`` lists them, and a regression adjusts for
+        them.
     """
 
     kind = "deterministic"
     is_deterministic = True
 
-    def __init__(self, population: Population | Layout, counts: Any) -> None:
+    def __init__(self, population: Population | Layout, counts: Any, *, blocks: Any = None) -> None:
         super().__init__(population)
+        self.blocks = read_blocks(self.layout, blocks)
         given, sizes = self.layout.per_cluster(counts, "counts"), self.layout.sizes
         nearest = np.rint(given)
         bad = (np.abs(given - nearest) > 1e-9) | (nearest < 0) | (nearest > sizes)
@@ -99,7 +104,7 @@ class DeterministicDesign(BuiltInDesign):
     def _title(self) -> str:
         return (
             f"Deterministic design: treats {self._counts.sum():,} of {self.layout.n_units:,} "
-            f"units in {len(self.labels):,} clusters"
+            f"units in {len(self.labels):,} clusters{self._in_blocks()}"
         )
 
     @override

@@ -7,8 +7,10 @@ from formulations.population.layout import Layout
 from formulations.support import checks
 from satopt.designs.balanced import BalancedDesign
 from satopt.designs.base import Design
+from satopt.designs.block_design import BlockedDesign
 from satopt.designs.deterministic import DeterministicDesign
 from satopt.designs.distributions import Atoms
+from satopt.designs.exact_total import ExactTotalDesign
 from satopt.designs.independent import IndependentDesign
 from satopt.designs.patch import PatchDesign
 from satopt.designs.randomized import RandomizedDesign
@@ -33,7 +35,13 @@ def load_design(path: str | os.PathLike[str]) -> Design:
 
 
 def _rebuild(layout: Layout, kind: str, **parameters: Any) -> Design:
+    if "blocks" in parameters:
+        parameters["blocks"] = dict(zip(layout.labels, parameters["blocks"], strict=True))
     match kind:
+        case BlockedDesign.kind:
+            return BlockedDesign(layout, **parameters)
+        case ExactTotalDesign.kind:
+            return ExactTotalDesign(layout, **parameters)
         case DeterministicDesign.kind:
             return DeterministicDesign(layout, **parameters)
         case RandomizedDesign.kind:

@@ -10,8 +10,9 @@ from formulations.population.layout import Layout, as_index
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats, Ints, override
+from satopt.designs.blocks import block_numbers, read_blocks
 from satopt.designs.built_in import BuiltInDesign
-from satopt.designs.pivotal import Pivotal
+from satopt.designs.pivotal import Pivotal, within_one_item
 from satopt.designs.second_stage import OneSplitGroup
 from satopt.designs.stages import Stages
 
@@ -30,12 +31,19 @@ class PatchDesign(BuiltInDesign):
         a label and a cluster.
     treated : float or int, default 0.5
         A share, which is rounded to whole units, or a count.
+    blocks : array-like or mapping, optional
+        As in `blocked`. Each block is then within one patch of the treated share too.
     """
 
     kind = "patches"
 
     def __init__(
-        self, population: Population | Layout, patches: Any, *, treated: float = 0.5
+        self,
+        population: Population | Layout,
+        patches: Any,
+        *,
+        treated: float = 0.5,
+        blocks: Any = None,
     ) -> None:
         super().__init__(population)
         layout = self.layout
@@ -44,7 +52,11 @@ class PatchDesign(BuiltInDesign):
         self.second_stage = OneSplitGroup(self.groups)
         self._cluster_of = np.empty(len(self.groups.sizes), dtype=np.int64)
         self._cluster_of[self.groups.index] = layout.index
-        self._pivotal = Pivotal([np.argsort(layout.text_order)[self._cluster_of]])
+        self.blocks = read_blocks(layout, blocks)
+        clusters = np.argsort(layout.text_order)[self._cluster_of]
+        by_cluster = block_numbers(layout, self.blocks)
+        self._block_of = by_cluster[clusters]
+        self._pivotal = Pivotal([clusters] if blocks is None else [clusters, by_cluster])
 
     @property
     def patches(self) -> pd.Series:
@@ -65,6 +77,11 @@ class PatchDesign(BuiltInDesign):
     @override
     def expected_treated(self) -> float:
         return float(self._treated)
+
+    @property
+    @override
+    def has_exact_total(self) -> bool:
+        return True
 
     @override
     def group_probabilities(self) -> Floats:
@@ -91,7 +108,12 @@ class PatchDesign(BuiltInDesign):
 
     @override
     def can_give(self, counts: Ints) -> bool:
-        return bool(counts.sum() == self._treated and self.second_stage.is_split(counts).sum() <= 1)
+        sizes, units = self.groups.sizes, self.layout.n_units
+        one_split = self.second_stage.is_split(counts).sum() <= 1
+        shared = within_one_item(
+            counts * units, sizes * self._treated, sizes * units, self._block_of
+        )
+        return bool(counts.sum() == self._treated and one_split and shared)
 
     def _parameters(self) -> dict[str, Any]:
         return {"patches": self.groups.index.tolist(), "treated": self._treated}
@@ -100,8 +122,8 @@ class PatchDesign(BuiltInDesign):
         sizes = self.groups.sizes
         return (
             f"Patch design: treats {self._treated:,} of {self.layout.counted} in "
-            f"{len(self.labels):,} clusters, in {len(sizes):,} patches of {sizes.min():,} to "
-            f"{sizes.max():,}"
+            f"{len(self.labels):,} clusters{self._in_blocks()}, in {len(sizes):,} patches of "
+            f"{sizes.min():,} to {sizes.max():,}"
         )
 
     @override

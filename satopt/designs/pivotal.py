@@ -82,6 +82,14 @@ class Pivotal:
         return np.array([held for held, _ in states]), np.array(list(states.values()))
 
 
+def within_one_item(held: Ints, masses: Ints, capacities: Ints, sets: Ints) -> bool:
+    """Return whether each set's sum has moved by less than its largest item, as rounding allows."""
+    moved, largest = np.zeros((2, sets.max() + 1), dtype=np.int64)
+    np.add.at(moved, sets, held - masses)
+    np.maximum.at(largest, sets, capacities)
+    return bool((np.abs(moved) < largest).all())
+
+
 def _traded(states: _States, left: int, right: int, capacities: list[int]) -> _States:
     """Let the items in two places trade, both ways, and leave the undecided one on the left."""
     after: _States = Counter()

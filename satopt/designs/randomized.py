@@ -64,8 +64,15 @@ class RandomizedDesign(BuiltInDesign):
         sizes = self.layout.sizes
         # Rounding counts in steps: single units, or whole clusters.
         self._steps = np.ones_like(sizes) if rounding == "clusters" else sizes
-        chances = self._floor_chances() if rounding == "floor" else self._unbiased_chances()
-        self._chance, self.notes = allow_for_redraws(*chances)
+        self._prepare()
+        self._chance, self.notes = allow_for_redraws(*self._chances())
+
+    def _prepare(self) -> None:
+        """Let a subclass set up its draws, on which the chances may depend."""
+
+    def _chances(self) -> tuple[Floats, float, float]:
+        """Return each cluster's probability, and the chances of treating nobody and everybody."""
+        return self._floor_chances() if self.rounding == "floor" else self._unbiased_chances()
 
     @property
     def saturations(self) -> Floats:
@@ -131,6 +138,19 @@ class RandomizedDesign(BuiltInDesign):
     def has_fixed_counts(self) -> bool:
         even = self.rounding != "clusters" and self._levels[0] == self._levels[-1]
         return bool(even) or super().has_fixed_counts
+
+    @property
+    @override
+    def has_exact_total(self) -> bool:
+        sizes, levels = np.sort(self.layout.sizes), self._levels
+        if self.rounding == "floor":
+            return self.layout.equal_sizes or super().has_exact_total
+        if self.keeps_clusters_whole and not self.layout.equal_sizes:
+            return False
+        # The least and the most that an order gives, counted in the steps that are rounded.
+        steps = np.ones_like(sizes) if self.keeps_clusters_whole else sizes
+        ends = np.array([levels @ steps[::-1], levels @ steps])
+        return bool(np.abs(ends - np.rint(ends[0])).max() <= slack(steps) / randomness.ONE)
 
     @override
     def saturation_distribution(self) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from formulations.support import checks
-from formulations.support.typing import Ints
+from formulations.support.typing import Floats, Ints
 
 _FRACTION_BITS = 40
 ONE = 1 << _FRACTION_BITS
@@ -38,6 +38,11 @@ def stream(seed: Any, purpose: Purpose, *key: int) -> np.random.PCG64:
 def fractions(words: Ints) -> Ints:
     """Turn each raw word into a uniform integer below `ONE`."""
     return (words >> np.uint64(64 - _FRACTION_BITS)).astype(np.int64)
+
+
+def uniforms(words: Ints) -> Floats:
+    """Turn each raw word into a uniform number from 0 to below 1, with no rounding."""
+    return (words >> np.uint64(11)) * 2.0**-53
 
 
 def below(words: Ints, limit: int) -> Ints:

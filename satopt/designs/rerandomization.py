@@ -1,4 +1,4 @@
-"""Rerandomization: rank a design's first stages by their error, and keep the best."""
+"""Rerandomization: rank a design's first stages by their error or imbalance; keep the best."""
 
 import math
 from collections.abc import Callable
@@ -17,6 +17,8 @@ from formulations.support.typing import Bools, Floats
 from satopt.designs.balanced import LARGEST_POOL, BalancedDesign, pool_size
 from satopt.designs.base import Design
 from satopt.designs.drawing import Draws
+from satopt.designs.imbalance import imbalances, standardised
+from satopt.designs.patch import PatchDesign
 from satopt.designs.randomness import Purpose, stream
 from satopt.designs.sampling import affordable_rows
 from satopt.designs.stages import Stages
@@ -25,6 +27,7 @@ _FEWEST_KEPT = 100
 _SECOND_STAGES = 8  # sampled for each candidate, if its split groups hold much of the population
 _MOSTLY_WHOLE = 0.1  # of the units may be in split groups for one second stage to do
 _MOST_LISTED = 20_000
+_GROUP_COST = 80  # of drawing one group's count
 
 
 def balance(
@@ -35,12 +38,17 @@ def balance(
     seed: int = 0,
     pool: int | None = None,
     estimator: Estimator | str = "difference_in_means",
+    on: Any = None,
 ) -> BalancedDesign:
-    """Keep the share of a randomized design's first stages with the lowest MSE.
+    """Keep the share of a randomized design's first stages with the lowest MSE or imbalance.
 
     Candidates are drawn from the design and ranked by the estimator's MSE, given their counts.
     Those that tie with the last one kept are kept too. The MSE is exact if it has a formula or
     the assignments are few; otherwise it is averaged over sampled second stages.
+
+    With ``on``, they are ranked by the Mahalanobis distance between the arms' means of those
+    covariates, which uses no guess of an effect. An even split has no first stage to choose, so
+    there the units themselves are rerandomized.
 
     Parameters
     ----------
@@ -56,7 +64,9 @@ def balance(
         The number of candidates. By default 20,000, or fewer for a large population, and always
         enough to keep 100.
     estimator : Estimator or str
-        The estimator that the experiment will use.
+        The estimator that the experiment will use. It plays no part if ``on`` is given.
+    on : sequence of str, optional
+        ``"baseline"``, ``"previous"``, columns of the covariates, or the cluster's ``"size"``.
 
     Returns
     -------
@@ -65,7 +75,17 @@ def balance(
     Warns
     -----
     SatoptWarning
-        If a cluster is in one of the arms less than a fifth as often as it was.
+        If a cluster is in one of the arms less than a fifth as often as it was, or if too few
+        draws are kept for a test to reject at 5%.
+
+    Examples
+    --------
+    >>> import satopt as so
+    >>> population = so.Population(range(20), baseline=[j * j for j in range(20)])
+    >>> design = so.balance(population, so.clustered(population), on=["baseline"], pool=2000)
+    >>> table = so.covariate_balance(population, design.assign(seed=0))
+    >>> bool(abs(table.loc["baseline", "standardised_difference"]) < 0.1)
+    True
     """
     draws = Draws(population, design)
     if design.is_deterministic:
@@ -74,7 +94,11 @@ def balance(
             "Balance a randomized design, such as so.clustered(population)."
         )
     keep = checks.number(keep, "keep", _FEWEST_KEPT / LARGEST_POOL, 1)
-    score, cost = _ranking(draws, as_estimator(estimator))
+    if on is None:
+        score, cost = _ranking(draws, as_estimator(estimator))
+    else:
+        values, design = standardised(population, on), _by_unit_if_even(design)
+        cost = len(design.groups.sizes) * (_GROUP_COST + values.shape[1])
     if pool is None:
         affordable = affordable_rows(cost, design)
         pool = max(affordable, math.ceil(_FEWEST_KEPT / keep))
@@ -83,6 +107,10 @@ def balance(
             f"keep={keep:g} of pool={pool:,} candidates leaves {wanted} to draw from. "
             "Raise keep or pool."
         )
+    if on is not None:
+        distances = imbalances(Draws(population, design), values, pool, seed)
+        limit = np.sort(distances)[wanted - 1] * (1 + 1e-9) + 1e-14
+        return BalancedDesign(design, seed=seed, pool=pool, kept=np.flatnonzero(distances <= limit))
     mse = np.concatenate([score(stages) for stages in design.stages(pool, seed)])
     if not np.isfinite(last := np.sort(mse)[wanted - 1]):
         raise InputError(
@@ -93,6 +121,16 @@ def balance(
     limit = last * (1 + 1e-9) + 1e-14 * np.median(mse[np.isfinite(mse)])
     limit += (1e-12 * population.scale) ** 2
     return BalancedDesign(design, seed=seed, pool=pool, kept=np.flatnonzero(mse <= limit))
+
+
+def _by_unit_if_even(design: Design) -> Design:
+    """Return an even split as patches of one unit, whose first stage is the whole assignment."""
+    dealt = design.dealt_saturations
+    even = dealt is not None and design.has_fixed_counts and design.has_exact_total
+    if not even or np.ptp(design.group_probabilities()):
+        return design
+    units, treated = np.arange(design.layout.n_units), round(design.expected_treated)
+    return PatchDesign(design.layout, units, treated=treated, blocks=design.blocks)
 
 
 def _ranking(draws: Draws, estimator: Estimator) -> tuple[Callable[[Stages], Floats], int]:

@@ -55,11 +55,12 @@ def roundings(fractions: Ints, slack: int, totals_only: bool = False) -> tuple[I
 
 
 def all_roundings(
-    whole: Ints, fractions: Ints, slack: int, most: int
+    whole: Ints, fractions: Ints, slack: int, most: int, blocks: Ints | None = None
 ) -> tuple[Ints, Floats, Ints] | None:
     """Round each row in every order of its clusters; None if that takes over ``most`` rows.
 
-    Returns the results, their chances, which sum to 1 for each row, and the row of each.
+    Returns the results, their chances, which sum to 1 for each row, and the row of each. With
+    ``blocks``, only the orders that keep each block's clusters together count.
     """
     widths = np.count_nonzero(fractions, axis=1)
     if sum(math.factorial(min(k + 1, 20)) for k in widths.tolist()) > most:
@@ -74,7 +75,12 @@ def all_roundings(
         added = np.zeros((len(rows), k + 1, whole.shape[1]), dtype=np.int64)
         np.put_along_axis(added, places[:, None], extra, axis=2)
         counts.append((whole[rows, None] + added).reshape(-1, whole.shape[1]))
-        chances.append(chance.ravel() / len(orders))
+        allowed = np.ones((len(rows) // len(orders), len(orders)))
+        if blocks is not None:
+            changes = np.count_nonzero(np.diff(blocks[places]), axis=1).reshape(allowed.shape)
+            allowed = 1.0 * (changes == changes.min(axis=1, keepdims=True))
+        allowed /= allowed.sum(axis=1, keepdims=True)
+        chances.append((chance * allowed.reshape(-1, 1)).ravel())
         origins.append(np.repeat(rows, k + 1))
     return np.concatenate(counts), np.concatenate(chances), np.concatenate(origins)
 

@@ -35,9 +35,9 @@ def write_design(
         "version": 1 if plan is None and not roles and _fits_version_1(record) else _VERSION,
         "design": record,
         "seed": seed,
-        "clusters": _to_json(layout.labels),
+        "clusters": ids_to_json(layout.labels),
         "sizes": layout.sizes.tolist(),
-        "units": None if layout.members is None else _to_json(layout.units),
+        "units": None if layout.members is None else ids_to_json(layout.units),
         "membership": None if layout.members is None else layout.index.tolist(),
     }
     content |= {name: flags.astype(int).tolist() for name, flags in roles.items()}
@@ -50,9 +50,9 @@ def write_design(
 
 
 def _fits_version_1(record: dict[str, Any]) -> bool:
-    return record["kind"] in _FIRST_KINDS and (
-        "base" not in record or _fits_version_1(record["base"])
-    )
+    if record["kind"] not in _FIRST_KINDS or "blocks" in record:
+        return False
+    return "base" not in record or _fits_version_1(record["base"])
 
 
 def read_content(path: Any) -> dict[str, Any]:
@@ -124,7 +124,7 @@ def _finite(text: str) -> float:
     return value
 
 
-def _to_json(ids: pd.Index) -> list[Any]:
+def ids_to_json(ids: pd.Index) -> list[Any]:
     """Keep each id's type where JSON can. Its text, which the draws depend on, always survives."""
     return [value if type(value) in (int, str) else _json_id(value) for value in ids.tolist()]
 

@@ -2,11 +2,14 @@
 
 import math
 import numbers
+from typing import Literal, overload
 
 import numpy as np
 
 from formulations.population import Population, checked
 from formulations.support import checks
+from satopt.designs.base import Design
+from satopt.designs.exact_total import ExactTotalDesign
 from satopt.designs.randomized import RandomizedDesign
 from satopt.designs.randomness import ONE
 from satopt.designs.rounding import split
@@ -27,7 +30,19 @@ def stratified(population: Population, treated: float | int = 0.5) -> Randomized
     return RandomizedDesign(population, np.full(len(population.labels), share))
 
 
-def clustered(population: Population, treated: float | int = 0.5) -> RandomizedDesign:
+@overload
+def clustered(
+    population: Population, treated: float = ..., *, exact_total: Literal[False] = ...
+) -> RandomizedDesign: ...
+
+
+@overload
+def clustered(population: Population, treated: float = ..., *, exact_total: bool) -> Design: ...
+
+
+def clustered(
+    population: Population, treated: float | int = 0.5, *, exact_total: bool = False
+) -> Design:
     """Return the design that treats whole clusters, drawn at random.
 
     If the share is not a whole number of clusters, that number is rounded up or down at random,
@@ -38,7 +53,23 @@ def clustered(population: Population, treated: float | int = 0.5) -> RandomizedD
     population : Population
     treated : float or int
         A share of the units, or their expected number.
+    exact_total : bool, default False
+        Treat the same number of units in every draw, by splitting at most one cluster. Every unit
+        still has the same probability.
+
+    Returns
+    -------
+    RandomizedDesign or ExactTotalDesign
+
+    Examples
+    --------
+    >>> import satopt as so
+    >>> design = so.clustered(so.Population(list("aabbbcccc")), 4, exact_total=True)
+    >>> int(design.assign(seed=0)["treated"].sum())
+    4
     """
+    if exact_total:
+        return ExactTotalDesign(checked(population), treated)
     units, clusters = checked(population).n_eligible, len(population.labels)
     count = population.layout.treated_count(treated)
     share = count / units if isinstance(treated, numbers.Integral) else float(treated)

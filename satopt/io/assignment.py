@@ -45,7 +45,7 @@ def read_assignment(
         path, COLUMNS, encoding=encoding, decimal=decimal, separator=separator, sheet=sheet
     )
     frame = pd.DataFrame()
-    for name in ("unit", "cluster"):
+    for name in ("unit", "cluster", *["block"] * ("block" in table)):
         codes, texts = table.coded(name, exact=True)
         frame[name] = pd.Index(unescaped(texts) or texts, dtype=str)[codes]
     table.require_once(frame["unit"], pd.Index(frame["unit"]))

@@ -3,28 +3,33 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from formulations import InterferenceMSE, RandomizedMoments
 from formulations.constraints.base import Constraint
-from formulations.population import Population
+from formulations.population import Population, checked
 from formulations.support import checks
 from formulations.support.display import Tabular
 from formulations.support.errors import SatoptError, SatoptWarning, SolverError
 from formulations.support.typing import override
-from satopt.designs import Design, balance, clustered
+from satopt.designs import Design, balance
+from satopt.designs.blocks import read_blocks
 from satopt.evaluation import evaluate
+from satopt.planning.block_shares import BlockShares, in_blocks
 from satopt.planning.comparison import cautions, compare_designs, trade_off
 from satopt.planning.detection import TEXTBOOK
 from satopt.planning.robustness import Sensitivity, sensitivity
 from satopt.problem import Problem, Solution
 from satopt.solvers import moments
 from satopt.validation import Validation, validate
+from satopt.validation.rivals import best_rivals
 
 KINDS = ("deterministic", "balanced", "randomized")
 
+_BLOCKED_ROUNDS = 8
 _DRAWS = (400, 10_000)
 _DRAWING_WORK = 10_000_000_000  # units and links, over all draws: a few seconds
 
@@ -40,7 +45,7 @@ class Recommendation(Tabular):
     designs : dict
         Each design that could be made, by name; the recommended one is first.
     solution : Solution or None
-        How the design was solved for; None for a balanced one.
+        How the design was solved for; None for a balanced one, or a randomized one in blocks.
     comparison : pandas.DataFrame
         The result of `compare_designs` for those designs.
     sensitivity : Sensitivity
@@ -87,6 +92,7 @@ def recommend(
     kind: str = "deterministic",
     treated: float = 0.5,
     constraints: Iterable[Constraint] = (),
+    blocks: Any = None,
     solver: str = "auto",
     seed: int = 0,
     time_limit: float | None = None,
@@ -105,6 +111,8 @@ def recommend(
         The design to recommend. Another kind that cannot be made is left out, with a note.
     treated, constraints
         As in `Problem`.
+    blocks : array-like or mapping, optional
+        As in `blocked`. Fixed counts give each block its share, to within one unit.
     solver, seed, time_limit, n_jobs
         As in `Problem.solve`. The solver is for the chosen kind; the limit is for each solve.
     draws : int, optional
@@ -117,24 +125,32 @@ def recommend(
     Recommendation
     """
     checks.choice(kind, "kind", KINDS)
-    limits = tuple(constraints)
+    limits, labels = tuple(constraints), read_blocks(checked(population).layout, blocks)
     problems: dict[str, Problem] = {}
     solutions: dict[str, Solution] = {}
     designs: dict[str, Design] = {}
     missing: dict[str, list[str]] = {}
 
     def solve(objective: InterferenceMSE | RandomizedMoments, name: str) -> Design:
-        problems[name] = Problem(population, objective, treated=treated, constraints=limits)
+        shares = [BlockShares(labels)] if labels is not None and name == "deterministic" else []
+        problems[name] = Problem(
+            population, objective, treated=treated, constraints=(*limits, *shares)
+        )
         chosen = solver if (name == "deterministic") == (kind == "deterministic") else "auto"
         found = problems[name].solve(chosen, seed=seed, time_limit=time_limit, n_jobs=n_jobs)
-        return solutions.setdefault(name, found).design
+        design = in_blocks(population, found.design, labels)
+        if labels is not None and name == "randomized":
+            return _improved(problems[name], design, seed)
+        solutions.setdefault(name, found)
+        return design
+
+    def textbook(name: str) -> Design:
+        return in_blocks(population, TEXTBOOK[name](population, treated), labels)
 
     def best_balanced() -> Design:
         # Balancing removes the variance between clusters, which favours the widest spread.
         base = designs.get("randomized") or solve(RandomizedMoments(), "randomized")
-        wide = (
-            solve(RandomizedMoments("bias"), "wide") if limits else clustered(population, treated)
-        )
+        wide = solve(RandomizedMoments("bias"), "wide") if limits else textbook("clustered")
         options = [balance(population, design, seed=seed) for design in (wide, base)]
         program = problems["randomized"].compile()
         if not (options := [d for d in options if not moments.randomized_violations(program, d)]):
@@ -155,9 +171,7 @@ def recommend(
             if name in makers:
                 progress(f"Finding the best {name} design")
             try:
-                designs[name] = (
-                    makers[name]() if name in makers else TEXTBOOK[name](population, treated)
-                )
+                designs[name] = makers[name]() if name in makers else textbook(name)
             except SatoptError as error:
                 if name == kind:
                     raise
@@ -176,6 +190,11 @@ def recommend(
     notes += designs[kind].notes
     notes += [f"There is no {' or '.join(names)} design. {why}" for why, names in missing.items()]
     notes += ["The stratified and clustered designs ignore the constraints."] * bool(limits)
+    if labels is not None and kind != "deterministic":
+        notes.append(
+            "The saturations were optimised with no blocks and then adjusted inside them, so they "
+            "are not proved to be the best."
+        )
     return Recommendation(
         problem=problem,
         kind=kind,
@@ -186,6 +205,18 @@ def recommend(
         validation=validation,
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _improved(problem: Problem, design: Design, seed: int) -> Design:
+    """Move to better saturations while any are found: blocks change which are the best."""
+    program, rng = problem.compile(), np.random.default_rng([seed, 1])
+    value = problem.value(design)
+    for _ in range(_BLOCKED_ROUNDS):
+        best = min(best_rivals(program, design, rng), key=lambda rival: rival.value, default=None)
+        if best is None or best.value >= 0.995 * value:
+            break
+        design, value = best.design, best.value
+    return design
 
 
 def _affordable_draws(population: Population) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from formulations import Regression
 from formulations.population.covariates import RESERVED
-from satopt.designs import PatchDesign
+from satopt.designs import ExactTotalDesign, PatchDesign
 from satopt.planning import Plan
 from satopt.planning.plans.shapes import SHAPES
 
@@ -52,6 +52,11 @@ class PlanInWords:
                 f"{sizes.min():,} to {sizes.max():,} units. Patches are chosen at random and "
                 "treated whole, except where one is split to meet the total."
             )
+        elif isinstance(inner, ExactTotalDesign):
+            text = (
+                "Whole clusters are chosen at random and treated, except where one is split to "
+                "meet the total."
+            )
         elif name.startswith("even split"):
             text = "The same share of every cluster is treated, chosen at random."
         elif inner.is_deterministic:
@@ -72,6 +77,9 @@ class PlanInWords:
                     f"Each cluster is dealt a share to treat{listed} at random, and that share of "
                     "its units is chosen at random."
                 )
+        if (blocks := design.block_labels()) is not None:
+            what = "matched sets of similar clusters" if name.endswith("matched") else "blocks"
+            text += f" Each of {blocks.nunique():,} {what} gets its share of the treatment."
         if "restricted" in name:
             text += " Only draws that meet the constraints are used."
         if "rerandomized" in name:
@@ -96,6 +104,7 @@ class PlanInWords:
         terms += [_RESERVED.get(name, name) for name in adjusts_for(self.plan)]
         own = len(population.regressors.columns(estimator.covariates))
         terms += [column.label for column in estimator.covariate_columns(population)[own:]]
+        terms += ["the blocks"] * (self.plan.design.blocks is not None)
         fit = f"least squares of the outcome on {_series(terms)}"
         if icc := estimator.working_icc(population):
             return f"generalised {fit}, with a working intraclass correlation (ICC) of {icc:.3g}"

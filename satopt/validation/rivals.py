@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.support.typing import Floats, Ints
-from satopt.designs import Design, DeterministicDesign
+from satopt.designs import Design, DeterministicDesign, blocked
 from satopt.designs.base import cluster_order
 from satopt.designs.sampling import rough_rows
 from satopt.solvers import Program, Search, SolverOptions, moments
@@ -40,6 +40,12 @@ def best_rivals(program: Program, design: Design, rng: np.random.Generator) -> l
     if program.randomized:
         rough = rough_rows(population, design)
         for family, designs in moments.randomized_rivals(program, design, rng).items():
+            if (blocks := design.block_labels()) is not None:
+                # A rival that ignored the blocks could not be fielded in the design's place.
+                by_cluster = dict(
+                    zip(population.labels, blocks[cluster_order(population, design)], strict=True)
+                )
+                designs = [blocked(population, each, by_cluster) for each in designs]
             if designs:
                 pick = min(designs, key=lambda each: moments.randomized_value(program, each, rough))
                 value, error = moments.randomized_value(program, pick)

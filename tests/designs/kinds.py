@@ -25,6 +25,12 @@ class OnePerCluster(so.Design):
         return rows, np.full(len(rows), 1 / len(rows))
 
 
+def districts(population, north=3):
+    """Two blocks: by default of three clusters and of one."""
+    labels = sorted(population.labels, key=int)
+    return {label: "north" if at < north else "south" for at, label in enumerate(labels)}
+
+
 KINDS = {
     "deterministic": lambda p: so.DeterministicDesign(
         p, dict(zip(p.labels, p.sizes // 2, strict=True))
@@ -38,6 +44,15 @@ KINDS = {
     ),
     "patches": lambda p: so.PatchDesign(p, [int(unit) // 2 % 2 for unit in p.units], treated=0.4),
     "balanced": lambda p: so.balance(p, so.symmetric_beta(p, 1), keep=0.5, seed=3, pool=12),
+    "blocked": lambda p: so.blocked(p, so.RandomizedDesign(p, [0.1, 0.6, 0.6, 0.95]), districts(p)),
+    "blocked_clusters": lambda p: so.blocked(p, so.clustered(p, 0.4), districts(p)),
+    "blocked_patches": lambda p: so.blocked(p, KINDS["patches"](p), districts(p, 2)),
+    "matched": lambda p: so.matched(p, so.clustered(p)),
+    "exact_total": lambda p: so.clustered(p, 0.4, exact_total=True),
+    "blocked_exact_total": lambda p: so.blocked(p, KINDS["exact_total"](p), districts(p, 2)),
+    "covariate_balanced": lambda p: so.balance(
+        p, KINDS["blocked"](p), on=["baseline", "size"], keep=0.5, seed=3, pool=12
+    ),
 }
 
 

@@ -20,6 +20,13 @@ PINNED = {
     "independent": "010010110111111001100",
     "patches": "110010010001000011001",
     "balanced": "010000010011111001110",
+    "blocked": "010000110011101011111",
+    "blocked_clusters": "111110000000000011111",
+    "blocked_patches": "000000110011000111001",
+    "matched": "000001111111111100000",
+    "exact_total": "000000110001000011111",
+    "blocked_exact_total": "011110000000111100000",
+    "covariate_balanced": "111110110011000001110",
 }
 
 
@@ -41,7 +48,8 @@ def test_row_order_and_the_type_of_ids_change_nothing(make, village, cast):
 def test_units_are_treated_as_often_as_their_probability(make, village):
     design = make(village())
     table, treated = design.assign(0), np.concatenate(list(design.assignments(20_000, 0)))
-    assert list(table) == ["unit", "cluster", "saturation", "probability", "treated"]
+    block = ["block"] * (design.blocks is not None)
+    assert list(table) == ["unit", "cluster", *block, "saturation", "probability", "treated"]
     assert table["treated"].tolist() == treated[0].tolist()
     assert treated.mean(axis=0) == pytest.approx(table["probability"], abs=5 * 0.5 / 20_000**0.5)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from formulations import DifferenceInMeans, InterferenceMSE, RandomizedMoments, Regression
+from formulations import DifferenceInMeans, RandomizedMoments, Regression
 from formulations.estimators.base import Estimator
 from formulations.estimators.effect import TOTAL, Effect
 from formulations.population import Population
@@ -15,6 +15,8 @@ from satopt.planning.plans.limits import Limits
 from satopt.solvers import Search
 from satopt.solvers.clock import Clock
 from satopt.solvers.feasibility import nearest_feasible
+
+WHOLE_CLUSTERS = "whole clusters"
 
 _PATCH_SIZES = (4, 8, 16, 32, 64, 128, 256, 1024, 4096)
 _FEWEST_PATCHES = 1.5  # for each cluster, on average; with fewer they are whole clusters
@@ -60,14 +62,18 @@ def candidates(
 
     def optimum() -> Design:
         solver = "auto" if limits.constraints else Search(_SEARCH_EFFORT)
-        return limits.problem(InterferenceMSE()).solve(solver, seed=seed).design
+        return limits.for_fixed_counts().solve(solver, seed=seed).design
 
     makers = {
         "even split": lambda: stratified(population, treated),
         **{f"patches of {n}": _patches(limits, n, seed) for n in _patch_sizes(population)},
-        "whole clusters": lambda: clustered(population, treated),
+        WHOLE_CLUSTERS: lambda: clustered(population, treated),
         "randomized optimum": lambda: limits.problem(RandomizedMoments()).solve(seed=seed).design,
     }
+    if not clustered(population, treated).has_exact_total:
+        makers[f"{WHOLE_CLUSTERS}, exact total"] = lambda: clustered(
+            population, treated, exact_total=True
+        )
     if estimand == TOTAL:
         makers["deterministic optimum"] = optimum
     if limits.constraints:
@@ -76,7 +82,7 @@ def candidates(
     errors, seen = [], []
     for name, make in makers.items():
         try:
-            design = limits.enforced(made := make(), seed)
+            design = limits.enforced(made := limits.blocked(make()), seed)
         except SatoptError as error:
             missing.setdefault(str(error), []).append(name)
             errors.append(error)
@@ -102,7 +108,7 @@ def _patch_sizes(population: Population) -> list[int]:
 
 
 def _nearest_to_even(limits: Limits) -> Design:
-    region = limits.region
+    region = limits.for_fixed_counts().compile().region
     even = np.full(len(region.sizes), region.setting.share)
     if (counts := nearest_feasible(region, even, Clock.after(_REPAIR_SECONDS))) is None:
         raise SolverError("No counts that meet the constraints were found. Loosen one of them.")

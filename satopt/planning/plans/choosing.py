@@ -12,6 +12,7 @@ from formulations.population import Population, checked
 from formulations.support import checks
 from formulations.support.errors import InputError, SatoptWarning
 from satopt._parallel import check_jobs, run_tasks
+from satopt.designs.blocks import read_blocks
 from satopt.planning.plans import candidates as options
 from satopt.planning.plans import summary
 from satopt.planning.plans.checking import validate_pair
@@ -27,6 +28,7 @@ def plan(
     estimand: Any = "total",
     treated: float = 0.5,
     constraints: Iterable[Constraint] = (),
+    blocks: Any = None,
     shape_sd: float | None = None,
     seed: int = 0,
     n_jobs: int = 1,
@@ -35,8 +37,9 @@ def plan(
     """Choose a design and an estimator together, for the least error and an honest interval.
 
     The candidates are the even split, patches of several sizes, whole clusters, the optimised
-    saturation designs and their rerandomized forms. Each is scored with its best regression. The
-    plan is the pair with the least error among those that support a test and an interval.
+    saturation designs, and their matched and rerandomized forms. Each is scored with its best
+    regression. The plan is the pair with the least error among those that support a test and an
+    interval.
 
     Parameters
     ----------
@@ -44,9 +47,11 @@ def plan(
         With ``previous``, errors are predicted by placebo. Whatever must be assumed is noted.
     estimand : Effect or str, default "total"
     treated : float or int, default 0.5
-        A share of the units, or a count.
+        A share of the units, or a count. A count is met in every draw, and a share on average.
     constraints : sequence of Constraint
         As in `Problem`. Every draw of the design meets them.
+    blocks : array-like or mapping, optional
+        As in `blocked`. Every candidate then gives each block its share of the treatment.
     shape_sd : float, optional
         How much spillover may have another shape than the stated one, in the outcome's units. By
         default a third of the spillover. Larger values favour larger patches and whole clusters.
@@ -81,7 +86,8 @@ def plan(
     shape_sd, n_jobs = checks.number(shape_sd, "shape_sd", low=0), check_jobs(n_jobs)
     forecast = Forecast.of(population, seed)
     listed = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
-    limits, notes = Limits(forecast.model, treated, listed), list[str]()
+    limits = Limits(forecast.model, treated, listed, read_blocks(population.layout, blocks))
+    notes: list[str] = []
     limits.region  # noqa: B018 - a bad total or constraint is an error, not a candidate left out
     ranking = Ranking(forecast, limits, options.estimators(forecast.model, effect), shape_sd, seed)
     # Each design keeps its warnings as notes, and only the chosen one's matter.
@@ -91,10 +97,8 @@ def plan(
         progress("Scoring the candidates")
         entries = ranking.ranked(run_tasks(Ranking.screen, ranking, found, n_jobs))
         progress("Rerandomizing")
-        tasks = ranking.worth_rerandomizing(entries)
-        entries = ranking.ranked(
-            [*entries, *run_tasks(Ranking.rerandomize, ranking, tasks, n_jobs)]
-        )
+        tasks = ranking.worth_refining(entries)
+        entries = ranking.ranked([*entries, *run_tasks(Ranking.refine, ranking, tasks, n_jobs)])
         entries = ranking.settled(entries, n_jobs)
         if not entries:
             raise InputError(

@@ -1,15 +1,18 @@
 """Make sure that every draw of a candidate meets the user's constraints."""
 
-from dataclasses import dataclass
+import numbers
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from formulations import Constraint, Formulation, RandomizedMoments, Smooth
 from formulations.forms.region import Region
 from formulations.population import Population
 from formulations.support.errors import SolverError
 from satopt.designs import BalancedDesign, Design
+from satopt.planning.block_shares import BlockShares, in_blocks
 from satopt.problem import Problem
 from satopt.solvers import Program, moments
 from satopt.solvers.moments.feasibility import MOST_DRIFT, TOTAL
@@ -21,17 +24,23 @@ _FEWEST_KEPT = 200
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """A population, how many of its units to treat, and the constraints."""
+    """A population, how many of its units to treat, the constraints and the blocks."""
 
     population: Population
     treated: float
     constraints: tuple[Constraint, ...]
+    blocks: pd.Series | None = None
 
     def problem(self, objective: Formulation) -> Problem:
         """Return the problem of minimising an objective within the limits."""
         return Problem(
             self.population, objective, treated=self.treated, constraints=self.constraints
         )
+
+    def for_fixed_counts(self) -> Problem:
+        """Return the problem of choosing counts, in which every block must get its share."""
+        shares = () if self.blocks is None else (BlockShares(self.blocks),)
+        return replace(self, constraints=(*self.constraints, *shares)).problem(InterferenceMSE())
 
     @cached_property
     def region(self) -> Region:
@@ -56,14 +65,29 @@ class Limits:
         program = Program(RandomizedMoments().form(self.region.setting), self.region)
         return set(moments.randomized_violations(program, design)) <= {TOTAL}
 
+    @property
+    def _is_count(self) -> bool:
+        return isinstance(self.treated, numbers.Integral)
+
+    def blocked(self, design: Design) -> Design:
+        """Return the design inside the blocks, if there are any."""
+        return in_blocks(self.population, design, self.blocks)
+
     def keeps_total(self, design: Design) -> bool:
-        """Return whether the mean number treated is near enough to the one asked for."""
+        """Return whether it treats a count in every draw, or nearly a share on average."""
         total = self.region.total
+        if self._is_count:
+            return design.has_exact_total and round(design.expected_treated) == total
         arm = min(total, self.population.layout.n_units - total)
         return abs(design.expected_treated - total) <= max(MOST_DRIFT * arm, 0.5)
 
     def enforced(self, design: Design, seed: int) -> Design:
         """Return the design, or a uniform draw from those of its draws that meet the limits."""
+        if self._is_count and not self.keeps_total(design):
+            raise SolverError(
+                f"They do not treat exactly {self.region.total:,} units in every draw. Give the "
+                "number to treat as a share to allow that."
+            )
         if self.holds_for(design):
             return design
         kept = np.flatnonzero(self.region.meets_limits(design.first_stages(_POOL, seed)))

@@ -9,10 +9,10 @@ import numpy as np
 
 from formulations.estimators.base import Estimator
 from formulations.population import Population
-from formulations.support.errors import SatoptWarning
+from formulations.support.errors import InputError, SatoptWarning
 from satopt._parallel import run_tasks
-from satopt.designs import Design, balance
-from satopt.planning.plans.candidates import Candidate, estimators_for
+from satopt.designs import Design, balance, matched
+from satopt.planning.plans.candidates import WHOLE_CLUSTERS, Candidate, estimators_for
 from satopt.planning.plans.forecast import Forecast
 from satopt.planning.plans.limits import Limits
 from satopt.planning.plans.scoring import Score, score
@@ -32,19 +32,22 @@ _KEEP = 0.2
 _CONTENDER = 1.2  # a candidate within this factor of the best MSE gets the closer look
 _MOST_CONTENDERS = 3
 _WITHIN_REACH = 1.5  # the factor that rerandomizing can hope to make up, once covariates are used
-# Rerandomizing complicates a design, and so must cut its MSE by more than sampling noise could.
+# Refining complicates a design, and so must cut its MSE by more than sampling noise could.
 _WORTHWHILE = 0.93
+_RERANDOMIZED, _ON_COVARIATES, _MATCHED = "rerandomized", "rerandomized on covariates", "matched"
+_MOST_MATCHED = 500  # clusters: more take seconds
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A candidate and its estimators' scores, best first. A rerandomized one has a ``base``."""
+    """A candidate and its estimators' scores, best first. A refined one has a ``base``."""
 
     name: str
     design: Design
     scores: list[Score]
     base: "Entry | None" = None
     is_final: bool = False
+    form: str = ""
 
     @property
     def score(self) -> Score:
@@ -91,39 +94,65 @@ class Ranking:
         scores = self._scores(candidate.design, estimators, _SCREENING)
         return Entry(candidate.name, candidate.design, scores)
 
-    def worth_rerandomizing(self, entries: list[Entry]) -> list[Entry]:
-        """Return the best entry, whole clusters, and other saturation designs that come close."""
+    def worth_refining(self, entries: list[Entry]) -> list[tuple[Entry, str]]:
+        """Return the entries to refine, each with the form to give it.
+
+        The best entry, whole clusters, and other saturation designs that come close are
+        rerandomized. The better design in whole clusters is also matched, and balanced on the
+        covariates.
+        """
         bases = [entry for entry in entries if not entry.design.has_fixed_counts]
         near = _WITHIN_REACH * entries[0].score.mse(self.shape_sd) if entries else 0
-        return [
-            entry
+        tasks = [
+            (entry, _RERANDOMIZED)
             for entry in bases
             if entry is bases[0]
             or entry.design.keeps_clusters_whole
             or (entry.design.is_saturation_design and entry.score.mse(self.shape_sd) <= near)
         ]
+        whole = next((entry for entry in bases if entry.name.startswith(WHOLE_CLUSTERS)), None)
+        if whole is not None and self._covariates():
+            tasks += [(whole, _ON_COVARIATES)]
+            tasks += [(whole, _MATCHED)] * (len(whole.design.labels) <= _MOST_MATCHED)
+        return tasks
 
-    def _best_draws(self, population: Population, entry: Entry, effort: _Effort) -> Design:
+    def _covariates(self) -> list[Any]:
+        """Return the names of those that a rehearsal has too."""
+        return list(dict.fromkeys(c.covariate for c in self.forecast.known.regressors.columns()))
+
+    def _formed(self, population: Population, entry: Entry, form: str, effort: _Effort) -> Design:
         settings: dict[str, Any] = {"keep": _KEEP, "pool": self._draws(effort), "seed": self.seed}
+        on = None if form == _RERANDOMIZED else self._covariates()
         with warnings.catch_warnings(action="ignore", category=SatoptWarning):
-            return balance(population, entry.design, estimator=entry.score.estimator, **settings)
+            if form == _MATCHED:
+                return matched(population, entry.design, on=on)
+            estimator = entry.score.estimator
+            return balance(population, entry.design, estimator=estimator, on=on, **settings)
 
-    def rerandomize(self, base: Entry, is_final: bool = False) -> Entry:
-        """Look at a design's best draws, chosen for its best estimator."""
-        forecast = self.forecast
+    def refine(self, task: tuple[Entry, str], is_final: bool = False) -> Entry:
+        """Look at a form that keeps some of a design's draws, with that design's best estimator."""
+        forecast, (base, form) = self.forecast, task
         pool, effort = (_FINAL_POOL, _CLOSER) if is_final else (_SCREENING_POOL, _SCREENING)
         # Draws that were balanced on the baseline would be flattered by a placebo on it.
-        stepped_back = forecast.method == "placebo"
-        design = self._best_draws(forecast.known if stepped_back else forecast.model, base, pool)
-        scores = self._scores(design, [base.score.estimator], effort)
-        if stepped_back and is_final:
-            design = self._best_draws(forecast.model, base, pool)
-        scores = scores if self.limits.keeps_total(design) else []
-        return Entry(f"{base.name}, rerandomized", design, scores, base, is_final)
+        stepped_back, name = forecast.method == "placebo", f"{base.name}, {form}"
+        try:
+            design = self._formed(
+                forecast.known if stepped_back else forecast.model, base, form, pool
+            )
+            scores = self._scores(design, [base.score.estimator], effort)
+            if stepped_back and is_final:
+                design = self._formed(forecast.model, base, form, pool)
+        except InputError:
+            if form == _RERANDOMIZED:
+                raise
+            # The clusters do not differ, or the design's shares fit no small block.
+            return Entry(name, base.design, [])
+        scores = scores if self.limits.keeps_total(design) and self.limits.holds_for(design) else []
+        return Entry(name, design, scores, base, is_final, form)
 
     def _closer(self, entry: Entry) -> Entry:
         if entry.base is not None:
-            return self.rerandomize(entry.base, is_final=True)
+            return self.refine((entry.base, entry.form), is_final=True)
         best = entry.score.mse(self.shape_sd)
         near = [each for each in entry.scores[:2] if each.mse(self.shape_sd) <= _CONTENDER * best]
         scores = self._scores(entry.design, [each.estimator for each in near], _CLOSER)
@@ -138,7 +167,7 @@ class Ranking:
                 for entry in entries[:_MOST_CONTENDERS]
                 if not entry.is_final and self._entry_key(entry) <= (lacks, few, _CONTENDER * least)
             ]
-            # A rerandomized form is costly to look at, so it waits until it is in the lead.
+            # A refined form is costly to look at, so it waits until it is in the lead.
             close = [entry for entry in close if entry.base is None or entry is entries[0]]
             rest = [entry for entry in entries if entry not in close]
             entries = self.ranked([*run_tasks(Ranking._closer, self, close, n_jobs), *rest])

@@ -81,7 +81,7 @@ def cautions(
         not each.lacks and each.mse(shape_sd) < 0.999 * chosen.mse(shape_sd)
         for each in scores.values()
     ):
-        notes.append("Rerandomizing gains too little here to be told from sampling noise.")
+        notes.append("Rerandomizing or matching gains too little to be told from sampling noise.")
     if not population.has_interference and not shape_sd:
         notes.append("The plan assumes that there is no spillover. If there may be, give a guess.")
     table = by_shape(

@@ -1,0 +1,25 @@
+"""A design's blocks: checked, and numbered so that neither labels nor rows affect a draw."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.population.layout import Layout, require_distinct
+from formulations.support.typing import Ints
+
+
+def read_blocks(layout: Layout, blocks: Any) -> pd.Series | None:
+    """Return each cluster's block, from a label for each unit or a mapping by cluster."""
+    if blocks is None:
+        return None
+    labels = layout.cluster_labels(blocks, "block")
+    require_distinct(labels.unique(), "block")
+    return pd.Series(labels, layout.labels.rename("cluster"), name="block")
+
+
+def block_numbers(layout: Layout, blocks: pd.Series | None) -> Ints:
+    """Return the block of each cluster, taken in text order. They count from 0 as they appear."""
+    if blocks is None:
+        return np.zeros(len(layout.sizes), dtype=np.int64)
+    return blocks.iloc[layout.text_order].factorize()[0].astype(np.int64)

@@ -8,7 +8,8 @@ from formulations.support.display import printable
 from formulations.support.errors import InputError, SatoptWarning
 from satopt.analysis import analyze
 from satopt.cli import inputs, output
-from satopt.cli.options import EdgeFile, Format, Links, PlanningTable, Results, changed
+from satopt.cli.options.common import changed
+from satopt.cli.options.reading import EdgeFile, Format, Links, PlanningTable, Results
 from satopt.cli.results import read_graph, read_results
 from satopt.cli.saved_plan import SavedPlan
 

@@ -19,7 +19,9 @@ from satopt.analysis.trial import analysis_of
 from satopt.analysis.trial_regression import default_regression
 from satopt.analysis.trial_table import Trial, arm_of
 from satopt.cli import output
-from satopt.cli.options import EdgeFile, Format, Links, TrialModel, TrialTable, split_names
+from satopt.cli.options.common import split_names
+from satopt.cli.options.reading import EdgeFile, Format, Links
+from satopt.cli.options.trial import TrialModel, TrialTable
 from satopt.cli.results import read_graph
 from satopt.io import ids
 from satopt.io import units as read

@@ -8,30 +8,24 @@ import typer
 from typer.core import TyperCommand
 
 import satopt
-from satopt.cli.options import (
+from satopt.cli.options.common import (
     Blocks,
-    EdgeFile,
     Force,
-    Format,
-    Guesses,
     Jobs,
     Json,
-    Limits,
-    Links,
     Out,
-    PlanningTable,
-    Results,
     SavedDesign,
     SimilarIds,
-    Sizing,
     TimeLimit,
-    TrialModel,
-    TrialTable,
     Weighting,
     flag,
     grouped,
     split_names,
 )
+from satopt.cli.options.limits import Limits
+from satopt.cli.options.reading import EdgeFile, Format, Guesses, Links, PlanningTable, Results
+from satopt.cli.options.sizing import Sizing
+from satopt.cli.options.trial import TrialModel, TrialTable
 
 
 class _Command(TyperCommand):

@@ -9,18 +9,15 @@ from typing import Any
 import numpy as np
 
 from formulations import (
-    Bounds,
-    Budget,
-    Levels,
     Population,
-    Setting,
     stochastic_block_model,
 )
-from formulations.constraints.base import Constraint
-from formulations.support import checks
 from formulations.support.errors import InputError, SatoptWarning
 from satopt.cli import uncertainty
-from satopt.cli.options import EdgeFile, Format, Guesses, Limits, Links, changed
+from satopt.cli.limits import LimitFlags
+from satopt.cli.options.common import changed
+from satopt.cli.options.limits import Limits
+from satopt.cli.options.reading import EdgeFile, Format, Guesses, Links
 from satopt.designs import Design, load_design
 from satopt.io.blocks import read_block_labels
 from satopt.io.formats import read_table
@@ -50,13 +47,17 @@ def read(
     for_plan: bool = False,
 ) -> tuple[Population, dict[str, Any]]:
     """Return the population, and the ``treated``, ``constraints`` and any ``blocks`` to use."""
-    if (limits.budget is None) != (limits.cost is None):
-        raise InputError("--budget and --cost go together. Give both: --budget 5000 --cost COL.")
-    treated, constraints = _treated(limits.treated), _constraints(limits)
+    wanted, table = LimitFlags(limits), None
     by_block: dict[str, Any] = {}
     if guesses.example:
         _refuse_files(
-            guesses, edges, links, form, cost=limits.cost, covariates=covariates, blocks=blocks
+            guesses,
+            edges,
+            links,
+            form,
+            **wanted.named_columns,
+            covariates=covariates,
+            blocks=blocks,
         )
         population = _example(with_history=for_plan)
     elif guesses.units is None:
@@ -66,22 +67,19 @@ def read(
         options = _column_options(guesses, covariates)
         options |= {name: _effect(getattr(guesses, name)) for name in ("direct", "spillover")}
         names = [options[name] for name in _NAME_COLUMNS]
-        table = read_table(guesses.units, [*names, *covariates, limits.cost, blocks], **vars(form))
+        names += [*covariates, *wanted.columns.values(), blocks]
+        table = read_table(guesses.units, names, **vars(form))
         population = population_from_table(table, **options, **vars(edges), **vars(links))
         if blocks is not None:
             by_block["blocks"] = read_block_labels(
                 table, blocks, population.layout, guesses.similar_ids
             )
-        if limits.cost is not None and limits.budget is not None:
-            cost = table.per_cluster(limits.cost, population.clusters, "cost")
-            constraints.append(Budget(cost, limits.budget))
         # Without the regressors' own notes, which the population adds while it has them.
         notes = population.replace(previous=None, covariates=None).notes
         population = population.replace(notes=dict.fromkeys([*notes, *table.notes]))
     population = (uncertainty.for_plan if for_plan else uncertainty.for_design)(population, guesses)
-    if limits.exempt_small_clusters and constraints and isinstance(constraints[0], Bounds):
-        population, constraints[0] = _exempting(population, constraints[0])
-    return population, {"treated": treated, "constraints": constraints, **by_block}
+    population, constraints = wanted.constraints(population, table)
+    return population, {"treated": wanted.treated, "constraints": constraints, **by_block}
 
 
 def columns_to_save(
@@ -125,43 +123,6 @@ def _effect(text: str) -> Any:
                 f"{text!r} has a comma. Write numbers in flags with a point."
             ) from None
         return text
-
-
-def _treated(text: str) -> float:
-    try:
-        if text.endswith("%"):
-            return float(text[:-1]) / 100
-        return int(text) if text.isdecimal() else float(text)
-    except ValueError:
-        fix = "Give a share such as 0.5, or a count such as 1200."
-        raise InputError(f"--treated is {text!r}. {fix}") from None
-
-
-def _constraints(limits: Limits) -> list[Constraint]:
-    constraints: list[Constraint] = []
-    low = checks.number(limits.min_saturation, "--min-saturation", 0, 1)
-    high = checks.number(limits.max_saturation, "--max-saturation", low, 1)
-    if (low, high) != (0, 1):
-        constraints.append(Bounds(low, high))
-    if limits.levels is not None:
-        try:
-            levels = [float(level) for level in limits.levels.split(",")]
-        except ValueError:
-            fix = "Give saturations between commas, such as 0,0.5,1."
-            raise InputError(f"--levels is {limits.levels!r}. {fix}") from None
-        constraints.append(Levels(levels))
-    return constraints
-
-
-def _exempting(population: Population, bounds: Bounds) -> tuple[Population, Bounds]:
-    counts = bounds.restrict(Setting(population, 1))
-    small = np.greater(np.asarray(counts.lower), np.asarray(counts.upper))
-    if not small.any():
-        return population, bounds
-    names = checks.listing(population.labels[small])
-    note = f"The limits on saturation are lifted for cluster {names}."
-    lifted = Bounds(np.where(small, 0, bounds.lower), np.where(small, 1, bounds.upper))
-    return population.replace(notes=[*population.notes, note]), lifted
 
 
 def _refuse_files(*groups: Any, **others: Any) -> None:

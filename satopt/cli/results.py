@@ -8,7 +8,7 @@ import pandas as pd
 
 from formulations.support import checks
 from formulations.support.errors import InputError
-from satopt.cli.options import EdgeFile, Format, Links, Results
+from satopt.cli.options.reading import EdgeFile, Format, Links, Results
 from satopt.designs import Design
 from satopt.io import read_edges
 from satopt.io.assignment import match_units, read_treated

@@ -13,7 +13,8 @@ from formulations.population.covariates import RESERVED
 from formulations.population.layout import as_text
 from formulations.support import checks
 from formulations.support.errors import InputError, SatoptWarning
-from satopt.cli.options import EdgeFile, Format, Links, PlanningTable, Results, changed, split_names
+from satopt.cli.options.common import changed, split_names
+from satopt.cli.options.reading import EdgeFile, Format, Links, PlanningTable, Results
 from satopt.cli.results import Fielded, read_graph
 from satopt.designs import Design
 from satopt.designs.storage import rebuilding

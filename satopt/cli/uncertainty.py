@@ -9,7 +9,7 @@ import pandas as pd
 from formulations import Population, Uncertainty
 from formulations.support.display import cell
 from formulations.support.errors import InputError
-from satopt.cli.options import Guesses
+from satopt.cli.options.reading import Guesses
 
 SHOCKS = ("cluster_sd", "unit_sd", "spillover_sd")
 

@@ -9,7 +9,8 @@ import pytest
 
 import satopt as so
 from satopt.cli import inputs, main
-from satopt.cli.options import EdgeFile, Format, Guesses, Limits, Links
+from satopt.cli.options.limits import Limits
+from satopt.cli.options.reading import EdgeFile, Format, Guesses, Links
 
 PLAN = (
     "plan units.csv --unit id --cluster village --edges edges.csv --directed --weight w "

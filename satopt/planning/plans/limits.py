@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from formulations import Constraint, Formulation, RandomizedMoments, Smooth
+from formulations import Constraint, Formulation, InterferenceMSE, RandomizedMoments, Smooth
 from formulations.forms.region import Region
 from formulations.population import Population
 from formulations.support.errors import SolverError

@@ -1,0 +1,1 @@
+"""The commands' flags, in groups. Nothing here loads a numerical library."""

@@ -5,7 +5,7 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import coverage, planning, scaling, simulating, solving, starting
+from benchmarks import constrained, coverage, planning, scaling, simulating, solving, starting
 
 BENCHMARKS = {
     "compile": starting.compilation,
@@ -13,6 +13,8 @@ BENCHMARKS = {
     "slsqp": solving.against_slsqp,
     "scip": solving.against_scip,
     "quality": solving.on_real_data,
+    "schools": constrained.whole_schools,
+    "constraints": constrained.many_constraints,
     "simulate": simulating.against_numpy,
     "evaluate": scaling.first_evaluation,
     "clusters": scaling.many_clusters,

@@ -10,6 +10,7 @@ from formulations.constraints.base import Constraint
 from formulations.expressions import checking
 from formulations.expressions.batching import linear_map
 from formulations.expressions.evaluating import Domain, Violation
+from formulations.expressions.quadratics import quadratic_limit
 from formulations.forms.nonlinear import FAR, NonlinearLimit
 from formulations.forms.region import Restriction
 from formulations.forms.rows import Rows
@@ -19,6 +20,7 @@ from formulations.support.errors import InputError
 from formulations.support.typing import Expression, Floats, override
 
 _NAME, _OTHER = "ConvexConstraint", "SmoothConstraint"
+_MOST_APART = 4
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,10 @@ class ConvexConstraint(Constraint):
         # Linear limits become rows, which the fast search and the bounds can use.
         rows = Rows.stack([_rows(c, variable) for c in limits if _is_linear(c)], variable.size)
         curved = [limit for limit in limits if not _is_linear(limit)]
-        curve = _ConvexLimit(setting, variable, curved) if curved else None
-        return Restriction(_NAME, rows=rows, curve=curve)
+        # A few are kept apart, so that each can be recognised and priced by itself.
+        groups = [[limit] for limit in curved] if len(curved) <= _MOST_APART else [curved]
+        curves = tuple(_ConvexLimit(setting, variable, group) for group in groups)
+        return Restriction(_NAME, rows=rows, curve=curves or None)
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,7 @@ class _ConvexLimit(NonlinearLimit):
         self._domain = Domain([part for limit in limits for part in limit.args], variable)
         work = self._domain.cost + sum(each.cost for each in self._violations)
         self.cost = callbacks.NUMPY_CALL_COST + work
+        self.quadratic = quadratic_limit(limits[0], variable) if len(limits) == 1 else None
 
     @override
     def slack(self, saturations: Floats) -> Floats:

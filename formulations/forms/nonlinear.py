@@ -3,18 +3,28 @@
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from formulations.population.setting import Setting
 from formulations.support.errors import InputError
-from formulations.support.typing import Expression, Floats
+from formulations.support.typing import Expression, Floats, Sparse
 
 # Slack for rounding error only, relative to the size of a limit's values.
 _TOLERANCE = 1e-11
 _PROBES = 3
 # Stands for the slack outside a function's domain.
 FAR = 1e30
+
+
+class QuadraticLimit(NamedTuple):
+    """``pi @ matrix @ pi + linear @ pi + constant <= limit``."""
+
+    matrix: Sparse
+    linear: Floats
+    constant: float
+    limit: float
 
 
 class NonlinearLimit(ABC):
@@ -25,10 +35,13 @@ class NonlinearLimit(ABC):
     cost : int
         The rough number of operations in one call.
     is_convex : bool
+    quadratic : QuadraticLimit or None
+        The same limit, if it is known to be one on a quadratic.
     """
 
     cost: int
     is_convex = False
+    quadratic: QuadraticLimit | None = None
 
     def __init__(self, setting: Setting) -> None:
         self._share, self._width = setting.share, len(setting.sizes)

@@ -52,6 +52,17 @@ class Quartic(Form):
         empty = {"reciprocal": np.zeros((m, 2)), "pairs": sparse.csr_array((m, m))}
         return cls(centre, np.pad(separable, ((0, 0), (0, 5 - width))), **(empty | terms))
 
+    @classmethod
+    def quadratic(cls, centre: float, matrix: Sparse, linear: Floats, constant: float) -> "Quartic":
+        """Return ``pi @ matrix @ pi + linear @ pi + constant``."""
+        doubled = matrix + matrix.T
+        sums = doubled.sum(axis=1)
+        level = centre**2 * sums / 2 + centre * linear + constant / len(linear)
+        separable = np.stack([level, centre * sums + linear, matrix.diagonal()], axis=1)
+        pairs = sparse.csr_array(doubled - sparse.diags_array(doubled.diagonal()))
+        pairs.eliminate_zeros()
+        return cls.of(centre, separable, pairs=pairs)
+
     def __add__(self, other: "Quartic") -> "Quartic":
         mine, theirs = self.coupling, other.coupling
         return Quartic(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -96,7 +97,7 @@ class Region:
         merged: dict[int, Ints] = {}
         for restriction in restrictions:
             for j, counts in restriction.allowed.items():
-                merged[j] = np.intersect1d(merged.get(j, counts), counts)
+                merged[j] = np.intersect1d(merged[j], counts) if j in merged else np.unique(counts)
         self.allowed: dict[int, Ints] = {}
         for j, counts in merged.items():
             counts = counts[(counts >= self.lower[j]) & (counts <= self.upper[j])]
@@ -158,13 +159,23 @@ class Region:
     def meets_limits(self, counts: Ints) -> Bools:
         """Return whether each row of ``counts`` meets every restriction, the total aside."""
         good: Any = ((counts >= self.lower) & (counts <= self.upper)).all(axis=1)
-        for j, allowed in self.allowed.items():
-            good &= np.isin(counts[:, j], allowed)
+        if self.allowed:
+            clusters, offsets, line = self._levels_on_a_line
+            keys = counts[:, clusters] + offsets
+            good &= (line[np.searchsorted(line[:-1], keys)] == keys).all(axis=1)
         if len(self.rows):
             good &= ~self.rows.excess(counts / self.sizes).any(axis=1)
         for curve in self.curves:
             good[good] = [not curve.excess(row / self.sizes) for row in counts[good]]
         return good
+
+    @cached_property
+    def _levels_on_a_line(self) -> tuple[Ints, Ints, Ints]:
+        """The clusters with gaps, an offset for each, and all their counts so offset, in order."""
+        clusters = np.array(list(self.allowed))
+        offsets = np.cumsum(self.sizes[clusters] + 1) - self.sizes[clusters]
+        shifted = [offset + n for offset, n in zip(offsets, self.allowed.values(), strict=True)]
+        return clusters, offsets, np.concatenate(shifted)
 
     def holds_throughout(self, fewest: Ints, most: Ints) -> bool:
         """Return whether it is proved that all counts in these ranges meet every restriction."""
@@ -172,10 +183,9 @@ class Region:
             return bool(self.meets_limits(fewest[None])[0])
         if self.curves or (fewest < self.lower).any() or (most > self.upper).any():
             return False
-        if any(
-            not np.isin(range(fewest[j], most[j] + 1), n).all() for j, n in self.allowed.items()
-        ):
-            return False
+        for j, allowed in self.allowed.items():
+            if ((allowed >= fewest[j]) & (allowed <= most[j])).sum() <= most[j] - fewest[j]:
+                return False
         rows, middle, radius = self.rows, (most + fewest) / 2, (most - fewest) / 2
         level, swing = rows.matrix @ (middle / self.sizes), abs(rows.matrix) @ (radius / self.sizes)
         excess = np.maximum(

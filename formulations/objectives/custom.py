@@ -4,9 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from formulations.forms.base import Form
 from formulations.forms.callback import ConvexForm, SmoothForm
@@ -50,13 +48,7 @@ class Quadratic(Formulation):
         if isinstance(self.P, pd.DataFrame):
             matrix = layout.by_cluster(pd.DataFrame(matrix.T.toarray(), columns=self.P.index), name)
         q = layout.per_cluster(0 if self.q is None else self.q, "Quadratic's q", default=0.0)
-        doubled = matrix + matrix.T
-        sums = doubled.sum(axis=1)
-        constant = mu**2 * sums / 2 + mu * q + self.r / len(q)
-        separable = np.stack([constant, mu * sums + q, matrix.diagonal()], axis=1)
-        pairs = sparse.csr_array(doubled - sparse.diags_array(doubled.diagonal()))
-        pairs.eliminate_zeros()
-        return Quartic.of(mu, separable, pairs=pairs)
+        return Quartic.quadratic(mu, matrix, q, self.r)
 
 
 @dataclass(frozen=True)

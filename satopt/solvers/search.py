@@ -23,6 +23,7 @@ from satopt.solvers.feasibility import nearest_feasible
 from satopt.solvers.incumbent import Incumbent
 from satopt.solvers.program import Program
 
+_FIRST_LOOK = 0.05
 _SURROGATES = 8
 _CLIMBING_WORK = 3_000_000_000
 _CLIMBING_EVALUATIONS = (2000, 150_000)
@@ -62,9 +63,7 @@ class Search:
             note = "some designs could not be evaluated, so trying them all proves nothing"
             return replace(result, bound=best.bound, note=note) if skipped else result
         if isinstance(form, Quartic):
-            found = anneal(form, best, options.part(0.4) if region.curves else options, self.effort)
-            if not region.contains(found):
-                found = anneal_with_multipliers(form, found, best, options.part(0.7), self.effort)
+            found = self._anneal(form, best, options)
         else:
             found, early = best.counts, options.part(0.7)
             with early.clock.interrupting():
@@ -73,6 +72,18 @@ class Search:
             self._climb(program, found, best, options)
         late = options.clock.expired or options.clock.cut_short
         return SolverResult(best.counts / program.sizes, best.bound, late)
+
+    def _anneal(self, form: Quartic, best: Incumbent, options: SolverOptions) -> Ints:
+        """Anneal without the nonlinear limits, and put a price on them if they turn out to bind."""
+        region = best.program.region
+        if not region.curves:
+            return anneal(form, best, options, self.effort)
+        found = anneal(form, best, options.part(0.1), self.effort * _FIRST_LOOK)
+        if region.contains(found):
+            found = anneal(form, best, options.part(0.4), self.effort)
+        if not region.contains(found):
+            found = anneal_with_multipliers(form, found, best, options.part(0.85), self.effort)
+        return found
 
     def _anneal_surrogates(self, program: Program, best: Incumbent, options: SolverOptions) -> Ints:
         """Anneal the mean of quartics that each match the objective at the last design found.
@@ -107,7 +118,9 @@ class Search:
         score = scorer(program.form, program.sizes, clock)
         if not clock.expired:
             best.offer(nearest_feasible(region, hint / program.sizes, clock.part(0.6)))
-        for heat, share in ((0.0, 0.15), (0.3, 0.35), (0.03, 0.35), (0.0, 0.15)):
+        # Designs on a few levels lie far apart, and a walk must be hotter to pass between them.
+        hot = 3.0 if region.allowed else 0.3
+        for heat, share in ((0.0, 0.15), (hot, 0.35), (hot / 10, 0.35), (0.0, 0.15)):
             if best.gap > options.gap:
                 budget = int(share * evaluations) + 1
                 best.offer(climb(score, region, best.counts, rng, budget, clock, heat=heat))

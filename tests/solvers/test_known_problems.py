@@ -11,7 +11,7 @@ SIZES = np.array([10, 20, 30, 40, 50, 60, 70])
 POPULATION = so.Population(np.repeat(np.arange(7), SIZES))
 AIM = np.array([0.2, 0.9, 0.5, 0.25, 0.6, 0.5, 0.5])  # 140 units
 GENERAL = {"auto", "slsqp", "search"}
-CONVEX = GENERAL | {"osqp", "clarabel"}
+CONVEX = GENERAL | {"osqp", "clarabel", "highs"}
 
 
 def distance(aim):
@@ -61,7 +61,7 @@ KNOWN = {
     "neyman": (
         so.Problem(neyman(), so.StratifiedVariance(), treated=30),
         (20 / 19) * (9 / 15 + 1 / 5 - 4 / 20) / 2,
-        GENERAL | {"clarabel", "scip"},
+        GENERAL | {"clarabel", "highs", "scip"},
     ),
 }
 

@@ -38,6 +38,7 @@ _ROUNDS = 6
 _SHORT_ROUNDS = 3
 _WORK = 16_000_000
 _POLISHES = 10
+_MANY_ROWS = 200
 _MOST_COUPLING_WORK = 2000
 
 
@@ -122,11 +123,16 @@ def anneal(form: Quartic, best: Incumbent, options: SolverOptions, effort: float
     work = effort * _WORK * min(m / 6, (10 + m) ** 0.5) / (2**rounds - 1)
     # The chains share their best design after each short round. The long ones go to the workers
     # in one piece, so that the problem is sent once; a design proved optimal needs fewer.
-    for round_index in range(min(_SHORT_ROUNDS, rounds)):
+    # Under hundreds of linear limits only long runs gain anything, so the others are left out.
+    crowded = len(region.rows) >= _MANY_ROWS and rounds > _SHORT_ROUNDS
+    for round_index in range(1 if crowded else min(_SHORT_ROUNDS, rounds)):
         run_rounds(range(round_index, round_index + 1), 1)
         if not (round_index or separable):
             bound()
-    run_rounds(range(_SHORT_ROUNDS, rounds - (best.gap <= OPTIMAL_GAP)), options.n_jobs)
+    if crowded:
+        run_rounds(range(rounds - 1, rounds + 1), options.n_jobs)
+    else:
+        run_rounds(range(_SHORT_ROUNDS, rounds - (best.gap <= OPTIMAL_GAP)), options.n_jobs)
     if not finished():
         offer(annealer.polish(own.counts, (options.seed,), int(work * 2**rounds), _POLISHES))
     if form.pairs.nnz:

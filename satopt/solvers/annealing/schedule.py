@@ -29,6 +29,7 @@ from formulations.support.typing import Floats, Ints
 from satopt.solvers.annealing import kernel
 from satopt.solvers.annealing.layout import BEST, Model, State
 from satopt.solvers.clock import Clock
+from satopt.solvers.totals import round_to_total
 
 _STAGES = 40
 # The clock is read between stages.
@@ -70,6 +71,7 @@ class Annealer:
 
     def __init__(self, form: Quartic, region: Region, start: Ints, clock: Clock) -> None:
         self._form, self._model, self._clock = form, Model.of(form, region), clock
+        self._region = region
         began = time.time()
         state = self._state(start, (0,))
         kernel.sweep(self._model, state, 0.0, 0.0, 0)
@@ -138,14 +140,25 @@ class Annealer:
                 leeway if progress < 0.9 else 0.2
             )
             boost = np.where(stuck, np.minimum(3 * boost, 1e12), np.maximum(boost / 1.5, 1))
-        # With many limits, some are always broken by a fraction of a unit until they are rigid.
+        self._harden(state, run.work // stages)
+        region = self._region
+        if region.allowed and state.counts.sum() != region.total:
+            # Large clusters on a few levels seldom meet the total by chance: it is a subset sum.
+            fitted = round_to_total(region, state.counts.astype(float))
+            if fitted is not None and region.contains(fitted):
+                return min(state.best, fitted, key=lambda n: self._form.value(n / region.sizes))
+        return state.best
+
+    def _harden(self, state: State, work: int) -> None:
+        """Make the limits rigid: of many, some are always broken by a fraction of a unit."""
         state.shift[:] = 0
         for _ in range(_HARDENINGS):
-            if np.isfinite(state.energy[BEST]) or self._clock.expired:
+            # Among many limits, the best design on record may be only the start's neighbour.
+            broken = len(state.activities) > 1 and self._violation(state.activities).any()
+            if (np.isfinite(state.energy[BEST]) and not broken) or self._clock.expired:
                 break
             state.penalty_weights[:] *= 8
-            kernel.sweep(model, state, 0.0, _LOOSE_MOVES, run.work // stages)
-        return state.best
+            kernel.sweep(self._model, state, 0.0, _LOOSE_MOVES, work)
 
     def _violation(self, activities: Floats) -> Floats:
         return activities - np.clip(activities, self._model.low, self._model.high)

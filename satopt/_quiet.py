@@ -1,13 +1,21 @@
-"""Keep what compiled solvers print off standard output, where it would corrupt ``--json``."""
+"""Call compiled solvers so that Ctrl-C is heard, and what they print stays off standard output.
 
+There it would corrupt ``--json``.
+"""
+
+import contextvars
 import ctypes
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 _STDOUT, _STDERR = 1, 2
+_THREAD = "satopt solver"
+_T = TypeVar("_T")
 
 
 class _Diversion:
@@ -47,6 +55,29 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         _DIVERSION.leave()
+
+
+def interruptible(solve: Callable[[], _T]) -> _T:
+    """Run quietly a solver that ignores Ctrl-C, in a thread that Ctrl-C leaves behind."""
+    result, context = Future[_T](), contextvars.copy_context()
+
+    def work() -> None:
+        try:
+            result.set_result(context.run(solve))
+        except BaseException as error:
+            result.set_exception(error)
+
+    with quiet():
+        threading.Thread(target=work, name=_THREAD, daemon=True).start()
+        # A wait with no limit cannot be interrupted on Windows.
+        while not wait([result], timeout=0.2).done:
+            pass
+    return result.result()
+
+
+def is_solving() -> bool:
+    """Return whether a solver is still running in a thread of `interruptible`."""
+    return any(thread.name == _THREAD for thread in threading.enumerate())
 
 
 def _flush() -> None:

@@ -1,10 +1,11 @@
 """Linear limits that tie clusters together."""
 
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from formulations.constraints.base import Constraint
@@ -128,7 +129,8 @@ class Linear(Constraint):
         One row, or several, in the order of ``population.labels``. A mapping, a Series or a
         DataFrame's columns are matched by label, and clusters left out get 0.
     lower, upper : float or array-like, optional
-        One limit, or one per row. Give at least one of the two.
+        One limit, or one per row. A Series or a mapping is matched to the labels of A's rows.
+        Give at least one of the two.
     """
 
     A: Any
@@ -150,6 +152,8 @@ class Linear(Constraint):
         rows, limits = checks.matrix(self.A, "Linear's A").shape[0], []
         for side, absent in (("lower", -np.inf), ("upper", np.inf)):
             given = getattr(self, side)
+            if isinstance(given, Mapping | pd.Series):
+                given = self._by_row(pd.Series(given), f"Linear's {side}", absent)
             values = checks.floats(absent if given is None else given, f"Linear's {side}").ravel()
             if len(values) not in (1, rows) or not (np.isfinite(values) | (values == absent)).all():
                 raise InputError(
@@ -158,6 +162,21 @@ class Linear(Constraint):
                 )
             limits.append(np.broadcast_to(values, rows))
         return limits
+
+    def _by_row(self, given: pd.Series, name: str, absent: float) -> Any:
+        """Match labelled limits to A's rows, of which those left out have no limit."""
+        rows = pd.RangeIndex(checks.matrix(self.A, "Linear's A").shape[0])
+        numbered = given.index.equals(rows)
+        rows = self.A.index if isinstance(self.A, pd.DataFrame) else rows
+        known = given.index.isin(rows)
+        if given.index.equals(rows) or (numbered and not known.all()):
+            return given
+        if known.all() and rows.is_unique and given.index.is_unique:
+            return given.astype(float).reindex(rows, fill_value=absent)
+        raise InputError(
+            f"{name} is labelled {checks.listing(given.index)}, and A's rows are "
+            f"{checks.listing(rows)}. Use each row's label once, or pass a list in their order."
+        )
 
     @override
     def restrict(self, setting: Setting) -> Restriction:

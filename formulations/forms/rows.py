@@ -29,15 +29,14 @@ class Rows:
 
     @classmethod
     def stack(cls, parts: list["Rows"], width: int) -> "Rows":
-        """Join several sets of rows, or none."""
+        """Join several sets of rows, or none. Rows that limit nothing are left out."""
         parts = [cls(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0)), *parts]
-        charged = any(part.charges is not None for part in parts)
-        return cls(
-            sparse.vstack([part.matrix for part in parts], format="csr"),
-            np.concatenate([part.low for part in parts]),
-            np.concatenate([part.high for part in parts]),
-            sparse.vstack([part.all_charges for part in parts], format="csr") if charged else None,
-        )
+        low, high = np.concatenate([(part.low, part.high) for part in parts], axis=1)
+        kept = np.flatnonzero(np.isfinite(low) | np.isfinite(high))
+        matrix, charges = sparse.vstack([part.matrix for part in parts], format="csr"), None
+        if any(part.charges is not None for part in parts):
+            charges = sparse.vstack([part.all_charges for part in parts], format="csr")[kept]
+        return cls(matrix[kept], low[kept], high[kept], charges)
 
     def __len__(self) -> int:
         return len(self.low)

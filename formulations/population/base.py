@@ -11,24 +11,23 @@ import numpy as np
 import pandas as pd
 
 from formulations.population.covariates import Covariates, read_covariates
-from formulations.population.eligibility import filled, network_among, read_roles
-from formulations.population.graph import Network, neighbours_mean
-from formulations.population.layout import Layout, first_index
-from formulations.population.links import measure_links
-from formulations.population.statistics import ErrorSource, Statistics
+from formulations.population.eligibility import filled, read_roles
+from formulations.population.graph import Network
+from formulations.population.ids import are_blank, first_index
+from formulations.population.layout import Layout
+from formulations.population.model import OutcomeModel
 from formulations.population.summary import Summary
 from formulations.population.summary_tables import read_clusters
-from formulations.population.uncertainty import Uncertainty, drift, variance_components
+from formulations.population.uncertainty import Uncertainty, drift
 from formulations.support import checks
 from formulations.support.display import Tabular, facts
 from formulations.support.errors import InputError
-from formulations.support.options import option, worded
-from formulations.support.typing import Bools, Floats, Ints, override
+from formulations.support.typing import Bools, Floats, override
 
 EFFECTS = ("baseline", "direct", "spillover")
 
 
-class Population(Tabular):
+class Population(OutcomeModel, Tabular):
     """Units in clusters, with outcomes ``baseline + direct * treated + spillover * exposure``.
 
     A unit's exposure is the weighted share of its neighbours that is treated. A unit with no
@@ -42,9 +41,9 @@ class Population(Tabular):
         One number, or one per unit. A Series or a mapping is matched by unit id.
     graph : sparse matrix, networkx graph or DataFrame, optional
         A matrix is in unit order, and ``graph[i, k] > 0`` means that k's treatment reaches i.
-        A networkx graph, or a table with the columns ``source``, ``target`` and optionally
-        ``weight``, is matched by id. Self-loops do not count. With no graph, a unit's neighbours
-        are its cluster-mates.
+        A networkx graph, a square DataFrame, or a table with the columns ``source``, ``target``
+        and optionally ``weight``, is matched by id. Self-loops do not count. With no graph, a
+        unit's neighbours are its cluster-mates.
     units : array-like, optional
         The unit ids. By default the index of the first Series given, else 0 to N - 1.
     uncertainty : Uncertainty, optional
@@ -75,17 +74,10 @@ class Population(Tabular):
         The eligible units, which designs work on, and all units, which the arrays follow.
     """
 
-    layout: Layout
-    network: Network | None
-    baseline: Floats
-    direct: Floats
-    spillover: Floats
-    uncertainty: Uncertainty
     previous: Floats | None = None
     _covariates: pd.DataFrame | None = None
     _stated_uncertainty: Uncertainty | None = None
     _notes: tuple[str, ...] = ()
-    _summary: Summary | None = None
     _gaps: Mapping[str, Bools] = MappingProxyType({})
 
     def __init__(
@@ -106,7 +98,7 @@ class Population(Tabular):
     ) -> None:
         if units is None:
             units = first_index(clusters, baseline, direct, spillover)
-        vars(self)["layout"] = Layout.of(clusters, units)
+        vars(self)["layout"] = _labelled(clusters, units)
         effects = dict(zip(EFFECTS, (baseline, direct, spillover), strict=True))
         known = {"previous": previous, "covariates": covariates, "uncertainty": uncertainty}
         who = {"eligible": eligible, "measured": measured}
@@ -290,7 +282,7 @@ class Population(Tabular):
                 clusters = clusters.iloc[self.everyone.rows_in(clusters.index, "clusters")]
             if "units" in changes:
                 self.everyone.align(np.zeros(len(changes["units"])), "units")
-            everyone = Layout.of(clusters, changes.get("units", self.units))
+            everyone = _labelled(clusters, changes.get("units", self.units))
             vars(new)["layout"] = everyone.among(self.eligible, self.layout.surveyed)
         new._set(changes)
         for derived in ("sources", "linked", "share_inside", "regressors", "eligible_network"):
@@ -319,41 +311,6 @@ class Population(Tabular):
         return self.replace(spillover=0, uncertainty=doubt)
 
     @property
-    def everyone(self) -> Layout:
-        """All units and their clusters, eligible or not."""
-        return self.layout.everyone
-
-    @property
-    def labels(self) -> pd.Index:
-        """The sorted labels of the clusters with anyone eligible. Vectors by cluster follow it."""
-        return self.layout.labels
-
-    @property
-    def sizes(self) -> Ints:
-        """The number of eligible units in each cluster."""
-        return self.layout.sizes
-
-    @property
-    def n_units(self) -> int:
-        """The number of units, eligible or not."""
-        return self.everyone.n_units
-
-    @property
-    def n_eligible(self) -> int:
-        """The number of units that can be treated."""
-        return self.layout.n_units
-
-    @property
-    def units(self) -> pd.Index:
-        """The unit ids, in row order."""
-        return self.everyone.units
-
-    @property
-    def clusters(self) -> pd.Index:
-        """Each unit's cluster label, in row order."""
-        return self.everyone.labels[self.everyone.index]
-
-    @property
     def covariates(self) -> pd.DataFrame | None:
         """A copy of the covariates as they were given, in row order."""
         return None if self._covariates is None else self._covariates.set_axis(self.units).copy()
@@ -374,19 +331,9 @@ class Population(Tabular):
         return drift(self.everyone.index, change)
 
     @property
-    def baseline_spread(self) -> tuple[float, float]:
-        """The standard deviations of the measured units' baseline, between and inside clusters."""
-        index, values = self.everyone.index[self.measured], self.baseline[self.measured]
-        return (
-            variance_components(index, values)
-            if np.ptp(index)
-            else (0.0, float(values.std(ddof=1)))
-        )
-
-    @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, left out or filled in when the population was built."""
-        notes = list(self._notes)
+        notes = [*self._notes, *(self.network.notes if self.network else ())]
         if len(idle := self.everyone.labels.delete(self.layout.cluster_rows)):
             notes.append(
                 f"Nobody is eligible in cluster {checks.listing(idle)}, so designs leave it out."
@@ -400,128 +347,6 @@ class Population(Tabular):
         if self.previous is not None or self._covariates is not None:
             notes += self.regressors.notes
         return tuple(dict.fromkeys(notes))
-
-    @property
-    def total_effect(self) -> float:
-        """The measured units' mean gain from treating all the eligible, against treating none."""
-        if self._summary is not None:
-            felt = self.spillover * self._summary.neighbour_shares.sum(axis=1)
-            return float(np.average(self.direct + felt, weights=self.sizes))
-        gains = self.direct * self.eligible + self.spillover * self.linked
-        return float(gains[self.measured].mean())
-
-    @property
-    def scale(self) -> float:
-        """The size of the guessed outcomes and effects, against which float error is judged."""
-        effects = np.abs(self.direct).max() + np.abs(self.spillover).max()
-        return float(np.ptp(self.baseline) + effects)
-
-    @property
-    def has_interference(self) -> bool:
-        """Whether any unit's spillover is, or may be, other than zero."""
-        return bool(self.uncertainty.spillover_sd or self.spillover.any())
-
-    @property
-    def eligible(self) -> Bools:
-        """Whether each unit can be treated."""
-        return self.layout.eligible
-
-    @property
-    def measured(self) -> Bools:
-        """Whether each unit has, or will have, an outcome."""
-        return self.layout.measured
-
-    @property
-    def measures_all(self) -> bool:
-        """Whether every unit is `measured`."""
-        return self.layout.members is None or bool(self.measured.all())
-
-    @property
-    def measures_the_eligible(self) -> bool:
-        """Whether the `measured` are exactly the `eligible`, so that counts fix the arms' sizes."""
-        return self.layout.surveyed is None or np.array_equal(self.measured, self.eligible)
-
-    @cached_property
-    def linked(self) -> Floats:
-        """Each unit's exposure if all the eligible are treated; 0 if it has no neighbour."""
-        exposure = self.exposure(self.eligible)
-        return checks.frozen(np.where(exposure > 1 - 1e-12, 1.0, exposure))
-
-    @cached_property
-    def share_inside(self) -> Floats:
-        """The part of `linked` that comes from the unit's own cluster."""
-        if self.network is None:
-            return self.linked
-        links, index = self.network.shares.tocoo(), self.everyone.index
-        inside = (index[links.row] == index[links.col]) & self.eligible[links.col]
-        return np.bincount(links.row, links.data * inside, len(index)) * 1.0
-
-    @cached_property
-    def eligible_network(self) -> Network | None:
-        """The links among the units of ``layout``. See `among_eligible` for their strength."""
-        return network_among(self.layout, self.network)
-
-    def among_eligible(self, spillover: Floats | float) -> Floats:
-        """Return the spillovers that have, through `eligible_network`, the effect of these."""
-        if self.layout is self.everyone:
-            return np.broadcast_to(spillover, self.baseline.shape)
-        return (spillover * self.linked)[self.layout.unit_rows]
-
-    @property
-    def graph_arrays(self) -> tuple[Ints, Ints, Floats]:
-        """P in CSR form, for compiled code. The arrays are empty if there is no graph."""
-        if self.network is None:
-            return np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
-        return self.network.shares.indptr, self.network.shares.indices, self.network.shares.data
-
-    def neighbours_mean(self, values: Floats) -> Floats:
-        """Average a per-unit vector, or each column of a matrix, over each unit's neighbours."""
-        shares = None if self.network is None else self.network.shares
-        return neighbours_mean(self.everyone, shares, values)
-
-    def exposure(self, treated: Any) -> Floats:
-        """Return the weighted share of each unit's neighbours that is treated."""
-        return self.neighbours_mean(self.everyone.per_unit(treated, "treated"))
-
-    def outcomes(self, treated: Any) -> Floats:
-        """Return each unit's outcome under an assignment, if the guesses are right."""
-        z = self.everyone.per_unit(treated, "treated")
-        return self.baseline + self.direct * z + self.spillover * self.exposure(z)
-
-    @cached_property
-    def sources(self) -> tuple[ErrorSource, ...]:
-        """The guessed outcomes and, if it is in doubt, the error in the spillover."""
-        if not self.measures_the_eligible:
-            fix = worded(
-                python="Use so.plan or RegressionVariance, which allow for that,",
-                command="Use satopt plan, which allows for that,",
-            )
-            raise InputError(
-                "The measured units are not the eligible ones, so the arms' sizes are random and "
-                f"the difference in means has no exact formula to minimise. {fix} or leave out "
-                f"{option('measured')}."
-            )
-        doubt = self.uncertainty.spillover_sd
-        if not doubt:
-            return (self._guess,)
-        return self._guess, ErrorSource(self._per_unit_spillover, 0.0, doubt)
-
-    @cached_property
-    def _guess(self) -> ErrorSource:
-        if self.spillover[0] and np.ptp(self.spillover) == 0:
-            return ErrorSource(self._per_unit_spillover, 1.0, float(self.spillover[0]))
-        return ErrorSource(self._statistics(self.spillover), 1.0, float(self.spillover.any()))
-
-    @cached_property
-    def _per_unit_spillover(self) -> Statistics:
-        return self._statistics(np.ones_like(self.spillover))
-
-    def _statistics(self, spillover: Floats) -> Statistics:
-        if self._summary is not None:
-            return self._summary.statistics(self.baseline, self.direct, spillover)
-        layout, rows = self.layout, self.layout.unit_rows
-        links = measure_links(layout, self.eligible_network, self.among_eligible(spillover))
-        return Statistics.of(layout, self.baseline[rows], self.direct[rows], links)
 
     def _title(self) -> str:
         origin = ", from a summary" if self._summary else ""
@@ -558,6 +383,17 @@ class Population(Tabular):
                 **vars(self.uncertainty),
             }
         )
+
+
+def _labelled(clusters: Any, units: Any) -> Layout:
+    layout = Layout.of(clusters, units)
+    if (blank := are_blank(layout.labels)).any():
+        raise InputError(
+            f"The cluster label {checks.listing(layout.labels[blank])} is empty or has a missing "
+            f"part, for unit {checks.listing(layout.units[blank[layout.index]])}. Give every unit "
+            "a cluster."
+        )
+    return layout
 
 
 def _as_uncertainty(given: Any) -> Uncertainty:

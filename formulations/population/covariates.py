@@ -31,7 +31,7 @@ def read_covariates(layout: Layout, table: Any) -> pd.DataFrame:
     """Return a checked copy of a table, with one row for each unit in row order."""
     if isinstance(table, pd.Series | Mapping):
         table = pd.DataFrame(table)
-    checks.instance(table, "covariates", pd.DataFrame, "a DataFrame indexed by unit id")
+    table = checks.frame(table, "covariates", "a DataFrame indexed by unit id")
     require_distinct(table.columns, "column of covariates")
     if taken := [name for name in RESERVED if name in table.columns]:
         raise InputError(

@@ -1,15 +1,18 @@
 """Turn a user's graph into the row-normalised neighbour matrix P."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from formulations.population.layout import Layout, as_index
+from formulations.population.ids import as_index, find
+from formulations.population.labelled import unit_rows
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.foreign import as_frame
 from formulations.support.typing import Floats, Ints, Sparse
 
 
@@ -23,18 +26,22 @@ class Network:
         P: row i holds each neighbour's share of unit i's exposure. An isolated unit's is empty.
     self_loops, duplicates : int
         Edges that were given but do not count.
+    notes : tuple of str
     """
 
     shares: Sparse
     self_loops: int = 0
     duplicates: int = 0
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, graph: Any, units: pd.Index, directed: bool = False) -> "Network":
         """Check a SciPy or NumPy matrix, a networkx graph or an edge table against the units."""
-        duplicates = 0
-        if isinstance(graph, pd.DataFrame):
-            matrix, duplicates = _from_table(graph, units, directed)
+        duplicates, notes, graph = 0, tuple[str, ...](), as_frame(graph)
+        if isinstance(graph, pd.DataFrame) and _is_adjacency(graph):
+            matrix = _from_labelled_matrix(graph, units)
+        elif isinstance(graph, pd.DataFrame):
+            matrix, duplicates, notes = _from_table(graph, units, directed)
         elif hasattr(graph, "is_directed"):
             matrix = _from_networkx(graph, units)
         elif sparse.issparse(graph) or isinstance(graph, np.ndarray):
@@ -44,7 +51,7 @@ class Network:
                 f"graph is a {type(graph).__name__}. Give a SciPy sparse matrix, a networkx "
                 "graph, or a DataFrame with the columns source and target."
             )
-        return cls._normalised(matrix, units, duplicates)
+        return replace(cls._normalised(matrix, units, duplicates), notes=notes)
 
     @classmethod
     def _normalised(cls, matrix: Sparse, units: pd.Index, duplicates: int) -> "Network":
@@ -106,7 +113,25 @@ def _from_networkx(graph: Any, units: pd.Index) -> Sparse:
     return _matrix(source, target, weights, len(units), graph.is_directed())
 
 
-def _from_table(table: pd.DataFrame, units: pd.Index, directed: bool) -> tuple[Sparse, int]:
+def _is_adjacency(table: pd.DataFrame) -> bool:
+    """Return whether rows and columns have the same labels, and those are no mere positions."""
+    if table.shape[0] != table.shape[1] or not (table.index.is_unique and table.columns.is_unique):
+        return False
+    # Two edges in two unnamed columns look the same, and have always been read as edges.
+    two_edges = table.columns.equals(pd.RangeIndex(2))
+    return not two_edges and bool((find(table.columns, table.index) >= 0).all())
+
+
+def _from_labelled_matrix(table: pd.DataFrame, units: pd.Index) -> Sparse:
+    rows = unit_rows(table.index, units, "graph")
+    links = sparse.coo_array(checks.floats(table, "graph"))
+    columns = rows[find(table.columns, table.index)]
+    return _matrix(rows[links.row], columns[links.col], links.data, len(units), directed=True)
+
+
+def _from_table(
+    table: pd.DataFrame, units: pd.Index, directed: bool
+) -> tuple[Sparse, int, tuple[str, ...]]:
     names = {str(name).casefold(): name for name in table.columns}
     others = [name for key, name in names.items() if key != "weight"]
     ends = [names[key] for key in ("source", "target") if key in names]
@@ -130,7 +155,12 @@ def _from_table(table: pd.DataFrame, units: pd.Index, directed: bool) -> tuple[S
             + ("." if directed else ", or say that the edges are directed.")
         )
     matrix = _matrix(source[first], target[first], weights[first], len(units), directed)
-    return matrix, len(table) - len(first)
+    unused = [name for name in others if name not in ends and table[name].dtype.kind in "biuf"]
+    note = (
+        f"The edge table's numeric column {checks.listing(unused)} is not used: every row is an "
+        "edge. Call a column weight to use it, with 0 for no edge."
+    )
+    return matrix, len(table) - len(first), (note,) * bool(unused and len(ends) == 2)
 
 
 def _matrix(source: Ints, target: Ints, weights: Floats, n: int, directed: bool) -> Sparse:

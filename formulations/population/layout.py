@@ -1,5 +1,6 @@
 """Who is in which cluster, and how users' values are matched to units and clusters."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from formulations.population.ids import (
+    as_index,
+    as_text,
+    find,
+    out_of_number_order,
+    require_distinct,
+    sort_order,
+)
+from formulations.population.labelled import in_order_of_units, unit_rows
 from formulations.support import checks
-from formulations.support.errors import InputError
+from formulations.support.errors import InputError, SatoptWarning
 from formulations.support.typing import Bools, Floats, Ints, Sparse
 
 
@@ -45,6 +55,8 @@ class Layout:
     @classmethod
     def of(cls, clusters: Any, units: Any = None) -> "Layout":
         """Check one cluster label and one id per unit."""
+        if isinstance(clusters, pd.Series) and units is not None:
+            clusters = in_order_of_units(clusters, units)
         given = as_index(clusters, "clusters")
         ids = pd.RangeIndex(len(given)) if units is None else as_index(units, "units")
         if len(given) < 2:
@@ -200,7 +212,7 @@ class Layout:
     def align(self, values: Any, name: str) -> Floats:
         """Return one number per unit, in row order. A Series or a mapping is matched by id."""
         if isinstance(values, Mapping):
-            values = pd.Series(values)
+            values = pd.Series(values).rename_axis("unit")
         array = checks.floats(values, name)
         if array.ndim == 0:
             return np.full(len(self.index), checks.number(array.item(), name))
@@ -221,40 +233,15 @@ class Layout:
 
     def rows_in(self, index: pd.Index, name: str) -> Any:
         """Return the positions that put a Series with this index into row order."""
-        if index.equals(self.units) or index.equals(self.source_rows):
-            return slice(None)
-        rows = index.get_indexer(self.units) if index.is_unique else np.array([-1])
-        numbered, by_id = index.equals(pd.RangeIndex(len(index))), (rows >= 0).all()
-        if by_id != numbered:
-            return rows if by_id else slice(None)
-        cause = "could be row numbers or unit ids" if by_id else "does not hold each unit id once"
-        raise InputError(
-            f"The index of {name} ({checks.listing(index, 3)}) {cause}. Index it by unit id in "
-            "the units' order, or pass its .to_numpy() to match by position."
-        )
+        if len(lacking := self.units[(rows := self.rows_with_gaps(index, name)) < 0]):
+            raise InputError(f"{name} has no value for unit {checks.listing(lacking)}. Give one.")
+        return rows
 
     def rows_with_gaps(self, index: pd.Index, name: str) -> Ints:
         """Like `rows_in`, but the index may leave units out. Their position is -1."""
-        if len(index) == len(self.index):
-            return np.arange(len(index))[self.rows_in(index, name)]
-        require_distinct(index, f"unit id in {name}")
-        if len(unknown := index[~index.isin(self.units)]):
-            raise InputError(
-                f"The index of {name} holds {checks.listing(unknown)}, which is not a unit id. The "
-                f"ids are {checks.listing(self.units[:3])}, ...: index it by those."
-            )
-        numbered = self.units.equals(pd.RangeIndex(len(self.index)))
-        if (
-            index.name is None
-            and index.dtype.kind in "iu"
-            and not numbered
-            and index.max() < len(self.index)
-        ):
-            raise InputError(
-                f"The index of {name} ({checks.listing(index, 3)}) could be row numbers or unit "
-                "ids. If they are ids, say so with .rename_axis('unit')."
-            )
-        return index.get_indexer(self.units)
+        rows = np.full(len(self.index), -1)
+        rows[unit_rows(index, self.units, name, self.source_rows)] = np.arange(len(index))
+        return rows
 
     def with_gaps(self, values: Any, name: str) -> Floats:
         """Like `per_unit`, but a unit may be NaN, or be left out of a Series or a mapping."""
@@ -308,6 +295,8 @@ class Layout:
                     f"{name} has {array.size:,} values but there are {len(self.labels):,} "
                     "clusters. Give one per cluster, best as a mapping by label."
                 )
+            elif array.ndim:
+                self._warn_of_order(values, name)
         return checks.finite(array, name, self.labels, "cluster")
 
     def _needed(self, by_cluster: Any) -> list[tuple[Any, Any]]:
@@ -382,7 +371,19 @@ class Layout:
                 f"{name} has {matrix.shape[1]:,} columns but there are {width:,} clusters. Give "
                 "one per cluster, in the order of population.labels."
             )
+        self._warn_of_order(values, name)
         return matrix
+
+    def _warn_of_order(self, values: Any, name: str) -> None:
+        """Warn of a list that was probably typed in another order than that of the labels."""
+        if isinstance(values, list | tuple | range) and (pair := out_of_number_order(self.labels)):
+            warnings.warn(
+                f"{name} is matched to the clusters in the order of population.labels, which are "
+                f"sorted as text: {pair[0]!r} comes before {pair[1]!r}. Give a mapping by label, "
+                "or a NumPy array if that order is meant.",
+                SatoptWarning,
+                stacklevel=4,
+            )
 
     def match(self, other: "Layout") -> Ints:
         """Return where each of these clusters stands in ``other``, which must be the same people.
@@ -423,51 +424,3 @@ class Layout:
                     f"design and the population. {fix}"
                 )
         return where
-
-
-def as_index(values: Any, name: str) -> pd.Index:
-    """Copy a one-dimensional collection of ids or labels into a flat index."""
-    if isinstance(values, str | Mapping | set | pd.DataFrame) or not hasattr(values, "__len__"):
-        raise InputError(f"{name} is a {type(values).__name__}. Give a list, array or Series.")
-    if getattr(values, "ndim", 1) != 1:
-        raise InputError(f"{name} has shape {values.shape}. Give a one-dimensional array.")
-    if isinstance(values, pd.MultiIndex):
-        return values.to_flat_index()
-    index = pd.Index(values, copy=True, tupleize_cols=False)
-    return pd.Index(index.tolist()) if isinstance(index, pd.CategoricalIndex) else index
-
-
-def as_text(ids: pd.Index) -> Any:
-    """Return ids as an array of Python strings."""
-    return np.array([str(value) for value in ids.tolist()], dtype=object)
-
-
-def find(ids: pd.Index, among: pd.Index) -> Ints:
-    """Return each id's position in ``among``, comparing as text; -1 where it is absent."""
-    if ids.dtype == among.dtype and ids.equals(among):
-        return np.arange(len(ids))
-    return pd.Index(as_text(among)).get_indexer(as_text(ids))
-
-
-def sort_order(labels: pd.Index) -> Ints:
-    """Return the order that sorts labels: as text if they are of mixed types."""
-    try:
-        return labels.argsort()
-    except TypeError:
-        return np.argsort(as_text(labels))
-
-
-def require_distinct(ids: pd.Index, noun: str) -> None:
-    """Refuse missing ids and repeats, including those such as 1 and "1" that are equal as text."""
-    if ids.hasnans:
-        row = int(np.flatnonzero(ids.isna())[0])
-        raise InputError(f"The {noun} at position {row} is missing. Fill it in.")
-    keys = pd.Index(as_text(ids)) if ids.dtype == object and ids.is_unique else ids
-    if not keys.is_unique:
-        repeated = checks.listing(keys[keys.duplicated()].unique())
-        raise InputError(f"Duplicate {noun}: {repeated}. Make each one distinct, also as text.")
-
-
-def first_index(*columns: Any) -> pd.Index | None:
-    """Return the index of the first Series among ``columns``: the default unit ids."""
-    return next((column.index for column in columns if isinstance(column, pd.Series)), None)

@@ -25,7 +25,7 @@ def read_clusters(
 
     A quantity is given as a column's name, as numbers, or as None for the column of its own name.
     """
-    checks.instance(table, "table", pd.DataFrame, "a table with one row per cluster")
+    table = checks.frame(table, "table", "a table with one row per cluster")
     require_distinct(table.columns, "column in table")
     if table.empty:
         raise InputError("table is empty. Give one row per cluster.")

@@ -15,7 +15,7 @@ _WRONG_PAIR = "Pass the whole assignment, with the design that it was drawn from
 
 def read_treatment(layout: Layout, assignment: Any) -> tuple[Bools, Ints]:
     """Return who was treated, and the unit that each row of the assignment names."""
-    frame = checks.instance(assignment, "assignment", pd.DataFrame, "design.assign(seed)")
+    frame = checks.frame(assignment, "assignment", "design.assign(seed)")
     for column in ("unit", "treated"):
         if list(frame.columns).count(column) != 1:
             raise InputError(

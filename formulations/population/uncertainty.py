@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations.population.layout import Layout, first_index
+from formulations.population.ids import first_index
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.arithmetic import centred
 from formulations.support.errors import InputError

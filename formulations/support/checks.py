@@ -8,13 +8,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from formulations.support.errors import InputError
+from formulations.support.foreign import as_frame, as_numpy
 from formulations.support.options import argument
 from formulations.support.typing import Floats, Sparse
 
 _T = TypeVar("_T")
+MOST_DRAWS = 50_000_000
 
 
 def plain(value: Any) -> Any:
@@ -53,6 +56,13 @@ def whole(value: Any, name: str, low: int = 0) -> int:
     return int(value)
 
 
+def draws(value: Any, low: int = 1) -> int:
+    """Return a number of draws that is at least ``low`` and that memory can hold."""
+    if whole(value, argument("draws"), low) > MOST_DRAWS:
+        raise InputError(f"{argument('draws')} is {value:,}. Give at most {MOST_DRAWS:,}.")
+    return int(value)
+
+
 def choice(value: Any, name: str, choices: Sequence[str]) -> str:
     """Return ``value`` if it is one of ``choices``."""
     if not isinstance(value, str) or value not in choices:
@@ -72,16 +82,31 @@ def instance(value: Any, name: str, kind: type[_T], example: str) -> _T:
     raise InputError(f"{name} must be {article} {kind.__name__}, not {got}. Pass {example}.")
 
 
+def frame(table: Any, name: str, example: str) -> pd.DataFrame:
+    """Return a table of pandas, polars or Arrow as a pandas DataFrame."""
+    return instance(as_frame(table), name, pd.DataFrame, example)
+
+
 def floats(values: Any, name: str) -> Floats:
     """Return a float copy of ``values``, which may hold NaN."""
     try:
+        values = as_numpy(values)
         if np.iscomplexobj(values):
             raise TypeError("it holds complex numbers")
+        if _holds_times(values):
+            raise TypeError("it holds times or durations: choose a unit, such as days")
         if hasattr(values, "to_numpy"):
             return np.array(values.to_numpy(dtype=float, na_value=np.nan))
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only ({error}). Convert it first.") from None
+
+
+def _holds_times(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return bool(values) and isinstance(values[0], np.timedelta64 | np.datetime64)
+    types = values.dtypes if isinstance(values, pd.DataFrame) else [getattr(values, "dtype", None)]
+    return any(getattr(each, "kind", "") in ("m", "M") for each in types)
 
 
 def finite(values: Any, name: str, ids: Any = None, noun: str = "entry") -> Floats:
@@ -130,7 +155,7 @@ def is_scalar(*values: Any) -> bool:
 
 def each(values: Any, name: str, low: float = -math.inf, high: float = math.inf) -> Floats:
     """Check a number, or every number in a mapping or a sequence, and return them."""
-    if hasattr(values, "items"):
+    if hasattr(values := as_numpy(values), "items"):
         named = [(value, f"{name} for {plain(label)!r}") for label, value in values.items()]
     elif isinstance(values, Iterable) and not isinstance(values, str):
         named = [(value, name) for value in values]

@@ -1,10 +1,13 @@
 """The ``satopt`` command. Modules that it imports at start-up load nothing numerical."""
 
 import gc
+import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
-from satopt.cli.commands import app
+from satopt._quiet import is_solving
+from satopt.cli.commands import INTERRUPTED, app
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -18,11 +21,33 @@ def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(200_000)
     try:
         app(arguments, prog_name="satopt", obj=arguments)
+    except MemoryError:
+        _fail("The computer ran out of memory. Close other programs, or use fewer units or draws.")
     except Exception as error:
         from formulations.support.display import printable
         from formulations.support.errors import SatoptError
 
         if not isinstance(error, SatoptError):
             raise
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2)
+        _fail(printable(str(error)))
+    except SystemExit as stop:
+        _flush()
+        if stop.code == INTERRUPTED and is_solving():
+            os._exit(INTERRUPTED)  # Python cannot shut down under a running solver.
+        raise
+
+
+def _fail(message: str) -> None:
+    with suppress(BrokenPipeError):
+        print(f"Error: {message}", file=sys.stderr)
+    _flush()
+    sys.exit(2)
+
+
+def _flush() -> None:
+    """Drop what a closed pipe cannot take, of which Python would complain as it exits."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,6 +1,7 @@
 """Each command's flags and help. The work is imported only when a command runs."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,6 +28,9 @@ from satopt.cli.options.reading import EdgeFile, Format, Guesses, Links, Plannin
 from satopt.cli.options.sizing import Sizing
 from satopt.cli.options.trial import TrialModel, TrialTable
 
+# As a shell reports a program that the signal itself has ended.
+INTERRUPTED, CLOSED_PIPE = 130, 141
+
 
 class _Command(TyperCommand):
     """A command inside which the library's messages name flags, not Python keywords."""
@@ -35,13 +39,21 @@ class _Command(TyperCommand):
         # Imported here so that --help loads nothing numerical.
         from formulations.support.options import command_line
 
-        with command_line():
-            return super().invoke(ctx)
+        try:
+            with command_line():
+                return super().invoke(ctx)
+        # Typer would turn both into the exit code 1, which means that the validator failed.
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            raise typer.Exit(INTERRUPTED) from None
+        except BrokenPipeError:
+            raise typer.Exit(CLOSED_PIPE) from None
 
 
 class _App(typer.Typer):
     def command(self, *arguments: Any, **options: Any) -> Any:
-        return super().command(*arguments, cls=_Command, **options)
+        register = super().command(*arguments, cls=_Command, **options)
+        return lambda command: register(grouped(command))
 
 
 app = _App(
@@ -80,7 +92,6 @@ def overview(
         "  --covariates age,region --direct -0.5 --spillover -0.3 --seed 1 --out trial",
     )
 )
-@grouped
 def plan(
     context: typer.Context,
     guesses: Guesses,
@@ -134,7 +145,6 @@ def plan(
         "  --estimand 0@0.5,0@0 --exposure levels",
     )
 )
-@grouped
 def size(
     trial: Sizing,
     *,
@@ -168,7 +178,6 @@ def size(
         "satopt design units.xlsx --baseline income --spillover 2 --kind balanced",
     )
 )
-@grouped
 def design(
     context: typer.Context,
     guesses: Guesses,
@@ -196,8 +205,10 @@ def design(
     The design is the best for the difference in means. satopt plan chooses the estimator too, which
     often gives less error and a narrower interval.
     """
+    from formulations.support import checks
     from satopt.cli import designing, folder, inputs, output
 
+    draws = draws if draws is None else checks.draws(draws)
     place = folder.destination(out, guesses.example, force)
     with output.Steps(designing.STEPS) as steps:
         steps("Reading")
@@ -216,7 +227,6 @@ def design(
         "satopt compare units.csv --baseline y --spillover 0.3 --solvers slsqp,search",
     )
 )
-@grouped
 def compare(
     guesses: Guesses,
     limits: Limits,
@@ -264,7 +274,6 @@ def assign(
         "satopt analyze trial/design.json assignment-with-outcomes.xlsx --outcome income",
     )
 )
-@grouped
 def analyze(
     design: SavedDesign,
     results: Results,
@@ -294,7 +303,6 @@ def analyze(
         "  --exposure levels --own 0,0 --between 0.8,0.4 --weighting cluster",
     )
 )
-@grouped
 def analyze_trial(
     columns: TrialTable,
     model: TrialModel,
@@ -320,7 +328,6 @@ def analyze_trial(
         "satopt cluster network.graphml --clusters 200 --method metis",
     )
 )
-@grouped
 def cluster(
     edges: Annotated[Path, typer.Argument(help="The graph.")],
     *,

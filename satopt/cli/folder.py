@@ -1,11 +1,13 @@
 """The folder of files that ``satopt plan`` and ``satopt design`` write."""
 
+import os
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from formulations.support.display import printable
 from formulations.support.errors import InputError
+from satopt._files import drafts_of
 from satopt.cli import output
 from satopt.io import write_csv
 from satopt.planning import Plan, Recommendation
@@ -19,7 +21,7 @@ def destination(out: Path | None, example: bool, force: bool) -> Path | None:
     if out is None and example:
         return None
     folder = out or Path("satopt-output")
-    if file := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+    if file := next((path for path in (folder, *folder.parents) if os.path.isfile(path)), None):
         raise InputError(f"--out is {folder}, but {file} is a file. Give a folder.")
     output.require_free([folder / name for name in reversed(_FILES.values())], force)
     return folder
@@ -37,21 +39,14 @@ def write(
     folder = folder or Path(tempfile.mkdtemp(prefix="satopt-example-"))
     output.make_folder(folder)
     paths = {role: folder / name for role, name in _FILES.items()}
-    try:
-        with tempfile.TemporaryDirectory(prefix=".satopt-", dir=folder) as aside:
-            drafts = {role: Path(aside, name) for role, name in _FILES.items()}
-            if isinstance(found, Plan):
-                found.save(drafts["design"], seed=seed, columns=columns)
-            else:
-                found.design.save(drafts["design"], seed=seed)
-            write_report(found, drafts["report"], seed=seed, command=command)
-            write_csv(found.design.assign(seed), drafts["assignment"])
-            output.require_free(paths.values(), force)
-            for role, draft in drafts.items():
-                draft.replace(paths[role])
-    except OSError as error:
-        fix = "Choose another place with --out."
-        raise InputError(f"Cannot write in {folder}: {error.strerror}. {fix}") from None
+    with drafts_of(list(paths.values())) as (design, report, assignment):
+        if isinstance(found, Plan):
+            found.save(design, seed=seed, columns=columns)
+        else:
+            found.design.save(design, seed=seed)
+        write_report(found, report, seed=seed, command=command)
+        write_csv(found.design.assign(seed), assignment)
+        output.require_free(paths.values(), force)
     return paths
 
 

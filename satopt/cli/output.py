@@ -19,6 +19,8 @@ from formulations.support.errors import InputError
 if TYPE_CHECKING:
     from satopt.validation import Validation
 
+_LONGEST_NAME = 255
+
 
 class Steps:
     """A progress bar over named steps. It shows only in a terminal, and leaves no trace."""
@@ -97,15 +99,28 @@ def _plain(value: Any) -> Any:
 
 
 def require_free(paths: Iterable[Path], force: bool) -> None:
-    """Refuse to replace a file unless ``force`` is given."""
+    """Refuse a file that cannot be written, or that exists unless ``force`` is given."""
     for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Choose another place with --out.")
+        if reason := _why_not_writable(Path(os.path.realpath(path))):
+            raise InputError(f"{path} {reason}. Choose another place with --out.")
         if os.path.lexists(path) and not force:
             raise InputError(
                 f"{path} already exists, and may have been fielded. Choose another place with "
                 "--out, or replace it with --force."
             )
+
+
+def _why_not_writable(target: Path) -> str | None:
+    if os.path.isdir(target):
+        return "is a folder"
+    if os.path.exists(target) and not os.path.isfile(target):
+        return "is a device"
+    if any(len(os.fsencode(part)) > _LONGEST_NAME for part in target.parts):
+        return "is too long a name"
+    folder = next(parent for parent in target.parents if os.path.exists(parent))
+    if not (os.path.isdir(folder) and os.access(folder, os.W_OK | os.X_OK)):
+        return f"cannot be written, because {folder} is not a folder that you may write in"
+    return None
 
 
 def make_folder(folder: Path) -> None:
@@ -119,7 +134,7 @@ def make_folder(folder: Path) -> None:
 
 def csv_path(out: Path, name: str, force: bool) -> Path:
     """Return where a command's one CSV file goes: ``out``, or ``name`` inside it."""
-    path = out / name if out.is_dir() or not out.suffix else out
+    path = out / name if os.path.isdir(out) or not out.suffix else out
     if path.suffix.lower() not in (".csv", ".txt"):
         raise InputError(f"--out is {out}, but the file is CSV. Give a name that ends in .csv.")
     require_free([path], force)

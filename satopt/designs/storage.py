@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,9 +15,12 @@ from formulations.population.eligibility import read_roles
 from formulations.population.layout import Layout, require_distinct
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.options import worded
 from satopt._files import as_path, atomic_write
 
 _FORMAT = "satopt-design"
+_MOST_BYTES = 2**31
+_CHUNK = 2**20
 _VERSION = 2
 _FIRST_KINDS = ("deterministic", "randomized", "independent", "balanced")
 
@@ -58,15 +62,15 @@ def _fits_version_1(record: dict[str, Any]) -> bool:
 def read_content(path: Any) -> dict[str, Any]:
     """Return the fields of a file, once its format, version and checksum are known to be right."""
     try:
-        data = as_path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
-    try:
-        content = json.loads(data, parse_float=_finite, parse_constant=_finite)
+        content = json.loads(_read(path), parse_float=_finite, parse_constant=_finite)
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError(f"There is too little memory to open {path}. Free some.") from None
     except (ValueError, RecursionError) as error:
         raise damaged(path, f"it is not valid JSON ({error})") from None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
-        raise InputError(f"{path} is not a satopt design. Give a file that design.save wrote.")
+        raise _not_a_design(path)
     version = content.get("version")
     if type(version) is not int or version < 1:
         raise damaged(path, f"its version is {version!r}")
@@ -78,6 +82,36 @@ def read_content(path: Any) -> dict[str, Any]:
     if content.pop("sha256", None) != _checksum(content):
         raise damaged(path, "it does not match its checksum, so it was changed after it was saved")
     return content
+
+
+def _read(path: Any) -> bytes:
+    too_large = InputError(
+        f"{path} has more than {_MOST_BYTES:,} bytes, which is the limit for a design. Check that "
+        "it is the right file."
+    )
+    try:
+        with as_path(path).open("rb") as file:
+            if os.fstat(file.fileno()).st_size > _MOST_BYTES:
+                raise too_large
+            # A pipe has no size, so the bytes are counted as they come.
+            parts = [file.read(_CHUNK)]
+            if parts[0].strip() and b"{" not in parts[0].lstrip()[:8]:
+                raise _not_a_design(path)
+            while part := file.read(_CHUNK):
+                parts.append(part)
+                if len(parts) * _CHUNK > _MOST_BYTES:
+                    raise too_large
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+    return b"".join(parts)
+
+
+def _not_a_design(path: Any) -> InputError:
+    other = worded(python="so.analyze_trial", command="satopt analyze-trial")
+    return InputError(
+        f"{path} is not a satopt design. Give a file that design.save wrote. For a trial that "
+        f"satopt did not draw, use {other}."
+    )
 
 
 def damaged(path: Any, cause: str) -> InputError:

@@ -27,7 +27,7 @@ def write_csv(frame: pd.DataFrame, path: File) -> None:
     path : str or path
         A file that is there already is replaced.
     """
-    checks.instance(frame, "frame", pd.DataFrame, "a table, such as design.assign(seed)")
+    frame = checks.frame(frame, "frame", "a table, such as design.assign(seed)")
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     names = _safe(pd.Series(list(frame.columns), dtype=object))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from formulations.population import EFFECTS, Population
-from formulations.population.layout import first_index
+from formulations.population.ids import first_index
 from formulations.population.uncertainty import Uncertainty, variance_components
 from formulations.support import checks
 from formulations.support.arithmetic import ratio

@@ -34,6 +34,8 @@ from satopt.solvers.allocation.solver import allocation_cvxpy
 from satopt.solvers.base import DEFAULT_GAP, OPTIMAL_GAP, relative_gap
 from satopt.solvers.clock import Clock
 
+_FOR_EVER = 1e9  # seconds; solvers' libraries refuse much larger limits
+
 
 class Problem(Tabular):
     """Choose each cluster's saturation to minimise an objective. Problems are immutable.
@@ -263,6 +265,7 @@ class Problem(Tabular):
             if time_limit in (None, math.inf)
             else checks.number(time_limit, "time_limit", 0)
         )
+        limit = math.inf if limit > _FOR_EVER else limit
         chosen = None if isinstance(solver, str) and solver == "auto" else solver_named(solver)
         seed, gap = checks.whole(seed, "seed"), checks.number(gap, "gap", 0, 1)
         clock, n_jobs = Clock.after(limit), check_jobs(n_jobs)

@@ -10,7 +10,7 @@ from scipy import optimize, sparse
 from formulations.forms.region import Region
 from formulations.forms.rows import Rows
 from formulations.support.typing import Floats, Ints, Sparse
-from satopt._quiet import quiet
+from satopt._quiet import interruptible
 from satopt.solvers.clock import Clock
 
 _INFEASIBLE = 2
@@ -105,8 +105,8 @@ def _solve(
     # HiGHS's presolve has called feasible programs infeasible, so such a verdict is confirmed.
     for presolve in (True, False):
         limit = min(clock.left, _MOST_SECONDS)
-        with quiet():
-            result = solve(options=options | {"presolve": presolve, "time_limit": limit})
+        settings = options | {"presolve": presolve, "time_limit": limit}
+        result = interruptible(partial(solve, options=settings))
         if result.status != _INFEASIBLE:
             break
     if result.status == _INFEASIBLE:

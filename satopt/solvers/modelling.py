@@ -1,6 +1,7 @@
 """A region and a convex objective as a cvxpy problem."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from formulations.forms.region import Region
 from formulations.support.errors import SolverError
 from formulations.support.options import argument
 from formulations.support.typing import Expression
-from satopt._quiet import quiet
+from satopt._quiet import interruptible, quiet
 from satopt.solvers.clock import Clock
 from satopt.solvers.program import Program
 
@@ -75,13 +76,26 @@ def is_mixed_integer_linear(program: Program) -> bool:
 def run(problem: Any, solver: str, clock: Clock, **settings: Any) -> str:
     """Solve a cvxpy problem with a named solver, and return cvxpy's status."""
     limit = {"time_limit": max(clock.left, 1e-3)} if np.isfinite(clock.left) else {}
+    settings = _SETTINGS[solver] | limit | settings
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"), quiet():
             # The status says the same as the warning about accuracy, and callers read it.
             warnings.simplefilter("ignore", UserWarning)
-            problem.solve(solver=solver, **_SETTINGS[solver], **limit, **settings)
+            if solver == "OSQP":
+                _run_osqp(problem, settings)
+            else:
+                interruptible(partial(problem.solve, solver=solver, **settings))
     except Exception as error:  # cvxpy lets its solvers' and ARPACK's own exceptions through
         raise SolverError(
             f"{solver} failed on this problem. Try {argument('solver', 'auto')}."
         ) from error
     return str(problem.status)
+
+
+def _run_osqp(problem: Any, settings: dict[str, Any]) -> None:
+    """Solve step by step: OSQP takes Ctrl-C for itself, and cvxpy would call that a failure."""
+    data, chain, inverse = problem.get_problem_data("OSQP")
+    result = chain.solve_via_data(problem, data, solver_opts=settings)
+    if result.info.status == "interrupted":
+        raise KeyboardInterrupt
+    problem.unpack_results(result, chain, inverse)

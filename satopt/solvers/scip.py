@@ -57,7 +57,8 @@ class Scip:
         model.setParam("randomization/randomseedshift", options.seed % 2**30)
         with quiet():
             model.optimize()
-        status = model.getStatus()
+        if (status := model.getStatus()) == "userinterrupt":  # SCIP takes Ctrl-C for itself.
+            raise KeyboardInterrupt
         if not model.getNSols():
             return SolverResult(timed_out=status == "timelimit", note=f"it stopped as {status}")
         counts = np.rint([model.getVal(count) for count in built.counts])

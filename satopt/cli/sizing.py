@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from formulations import Effect, Regression
+from formulations import Regression
 from formulations.support import checks
 from formulations.support.errors import InputError
 from satopt.cli import output
+from satopt.cli.effects import effect, number
 from satopt.planning import SampleSize
 from satopt.planning.plans.record import estimator_record
 
@@ -16,24 +17,16 @@ _FOUND = ("saturations", "power", "detectable_effect", "standard_error", "degree
 
 
 def regression(estimand: str, exposure: str) -> Regression:
-    """Read an effect's name, or its two conditions as in ``0@0.5,0@0``."""
-    effect: Any = estimand
-    if "@" in estimand:
-        cells = [cell.partition("@") for cell in estimand.split(",")]
-        if len(cells) != 2:
-            raise InputError(f"--estimand is {estimand!r}. Give two conditions: 0@0.5,0@0.")
-        own = [_number(own, "--estimand") for own, _, _ in cells]
-        shares = [s if s == "any" else _number(s, "--estimand") for _, _, s in cells]
-        effect = Effect(*(tuple(pair) for pair in (own, shares)))  # type: ignore[arg-type]
+    """Return the regression that the two flags name."""
     checks.choice(exposure, "--exposure", ("linear", "by_arm", "levels", "none"))
-    return Regression(effect, exposure=None if exposure == "none" else exposure)
+    return Regression(effect(estimand), exposure=None if exposure == "none" else exposure)
 
 
 def saturations(text: str | None) -> Any:
     """Read ``0,0.5,1`` as a list, and ``0:0.4,0.5:0.6`` as a mapping to shares."""
     if text is None:
         return None
-    items = [[_number(x, "--saturations") for x in item.split(":")] for item in text.split(",")]
+    items = [[number(x, "--saturations") for x in item.split(":")] for item in text.split(",")]
     if all(len(item) == 1 for item in items):
         return [item[0] for item in items]
     if any(len(item) != 2 for item in items) or len({item[0] for item in items}) < len(items):
@@ -42,14 +35,6 @@ def saturations(text: str | None) -> Any:
             "0:0.4,0.5:0.6, or give no shares for equal ones."
         )
     return {level: share for level, share in items}
-
-
-def _number(text: str, flag: str) -> float:
-    top, slash, bottom = text.partition("/")
-    try:
-        return float(top) / (float(bottom) if slash else 1)
-    except (ValueError, ZeroDivisionError):
-        raise InputError(f"{flag} holds {text!r}. Give a number such as 0.5 or 1/3.") from None
 
 
 def write(found: SampleSize, out: Path | None, plot: Path | None, force: bool) -> dict[str, Path]:

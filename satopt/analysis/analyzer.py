@@ -8,10 +8,12 @@ import pandas as pd
 from formulations.estimators.base import Estimator
 from formulations.estimators.difference_in_means import DifferenceInMeans
 from formulations.estimators.effect import as_effect
-from formulations.estimators.names import as_estimator
+from formulations.estimators.names import NAMED, as_estimator
 from formulations.population import Population, checked
+from formulations.population.layout import find
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.options import worded
 from satopt.analysis import support
 from satopt.analysis.attrition import count_by_arm
 from satopt.analysis.by_redraws import by_redraws
@@ -21,7 +23,6 @@ from satopt.analysis.data import TrialData
 from satopt.analysis.randomization import default_draws
 from satopt.analysis.result import Analysis
 from satopt.designs import Design
-from satopt.designs.drawing import Draws
 
 _NEARLY_EQUAL = 0.1  # Rerandomization and rounding move the probabilities a little.
 
@@ -92,11 +93,21 @@ def analyze(
     )
     if population is None and isinstance(graph, Population):
         population = graph
-    elif population is not None and graph is None:
-        graph = checked(population)
-    data = TrialData.of(design, assignment, outcomes, graph, directed)
-    notes: list[str] = []
-    counts = count_by_arm(data.treated, data.seen, design.layout.index, notes)
+    elif population is not None:
+        checked(population)
+        graph = population if graph is None else graph
+    data = TrialData.of(design, assignment, outcomes, population, graph, directed)
+    notes, measured = list(data.notes), data.measured
+    surveyed = data.treated[measured], data.seen[measured], data.clusters[measured]
+    counts = count_by_arm(*surveyed, notes, design.eligible[measured])
+    if not data.z.any() and estimator.name in NAMED:
+        raise InputError(
+            f"No measured unit is eligible, so {estimator.description} has no treated outcomes. "
+            + worded(
+                python="For the spillover onto them, pass estimator=so.Regression('spillover').",
+                command="For the spillover onto them, give --estimand spillover.",
+            )
+        )
     changed, difference = support.changes_from_saved(design, data.treated)
     if difference:
         notes.append(
@@ -108,7 +119,7 @@ def analyze(
             "The design was saved with a planned analysis, which this may not be. To run that "
             "one, use so.load_plan(path, population).analyze."
         )
-    if _inverts(method, design, estimator):
+    if _inverts(method, data, estimator):
         known = (
             population
             if population is not None and population is graph
@@ -132,13 +143,15 @@ def analyze(
     )
 
 
-def _inverts(method: str, design: Design, estimator: Estimator) -> bool:
+def _inverts(method: str, data: TrialData, estimator: Estimator) -> bool:
     checks.choice(method, "method", ("auto", "randomization", "variance formula"))
+    design = data.design
     has_formula = estimator == DifferenceInMeans() and design.is_saturation_design
+    has_formula &= bool(design.eligible[data.seen].all())
     if method == "variance formula" and not has_formula:
         raise InputError(
-            "method='variance formula' is for the difference in means under a saturation design. "
-            "Leave method out."
+            "method='variance formula' is for the difference in means under a saturation design, "
+            "with outcomes of eligible units only. Leave method out."
         )
     restricted = design.is_restricted
     return restricted or not has_formula if method == "auto" else method == "randomization"
@@ -146,9 +159,12 @@ def _inverts(method: str, design: Design, estimator: Estimator) -> bool:
 
 def _known(data: TrialData, population: Population | None) -> Population:
     """Return the population, or one of the design's units, with the graph that was given."""
+    design = data.design
     if population is None:
-        return Population(data.design.clusters, units=data.design.units, graph=data.shares)
-    rows = Draws(population, data.design).rows
+        return Population(
+            design.clusters, units=design.units, graph=data.shares, eligible=design.eligible
+        )
+    rows = find(population.units, design.units)
     return population.replace(graph=None if data.shares is None else data.shares[rows][:, rows])
 
 
@@ -156,10 +172,17 @@ def _by_saturation(data: TrialData, weighting: str, notes: list[str]) -> dict[st
     """Return the table by saturation and its joint tests, if the design has a few saturations."""
     if not data.design.is_saturation_design:
         return {}
-    outcomes = data.outcomes[data.seen]
-    cells = CellMeans.if_few_levels(outcomes, data.z, data.index, data.saturations, weighting)
-    if cells is None:
+    # The eligible share of the untreated falls with the saturation, so the two kinds cannot mix.
+    kept, mixed = data.seen & data.design.eligible, data.seen & ~data.design.eligible
+    if not kept.any():
+        kept = data.seen & (data.clusters < len(data.saturations))
+    observed = data.outcomes[kept], data.treated[kept], data.clusters[kept]
+    if not kept.any() or not (
+        cells := CellMeans.if_few_levels(*observed, data.saturations, weighting)
+    ):
         return {}
+    if mixed.any() and data.z.any():
+        notes.append("The means by saturation are those of the eligible units.")
     tests = cells.joint_tests()
     unequal = data.design.has_fixed_counts or np.ptp(data.probabilities) > _NEARLY_EQUAL
     if tests["spillover"] is not None and unequal:

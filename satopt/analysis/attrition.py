@@ -18,8 +18,14 @@ def require_both_arms(treated: Bools, seen: Bools) -> None:
             raise InputError(f"No {arm} unit has an outcome. Give outcomes for both arms.")
 
 
-def count_by_arm(treated: Bools, seen: Bools, index: Ints, notes: list[str]) -> dict[str, int]:
-    """Return the counts of an `Analysis`. Note what is missing, and warn if the arms differ."""
+def count_by_arm(
+    treated: Bools, seen: Bools, index: Ints, notes: list[str], eligible: Bools | None = None
+) -> dict[str, int]:
+    """Return the counts of an `Analysis`. Note what is missing, and warn if the arms differ.
+
+    The arrays describe the units that were to be measured. Only the eligible are compared, since
+    the rest may be harder to find for reasons that have nothing to do with treatment.
+    """
     lost = ~seen[treated], ~seen[~treated]
     if not seen.all():
         notes.append(
@@ -27,12 +33,14 @@ def count_by_arm(treated: Bools, seen: Bools, index: Ints, notes: list[str]) -> 
             f"{lost[1].sum():,} of {len(lost[1]):,} controls. The figures describe the rest, and "
             "hold only if treatment does not change who is missing."
         )
-        if (p_value := _p_value(treated, seen, index)) < _NOTABLE:
+        if eligible is not None:
+            treated, seen, index = treated[eligible], seen[eligible], index[eligible]
+        if not seen.all() and (p_value := _p_value(treated, seen, index)) < _NOTABLE:
             notes.append(
                 "The share of missing outcomes differs between the arms by more than chance: "
-                f"{lost[0].mean():.1%} of the treated and {lost[1].mean():.1%} of the controls "
-                f"(p = {p_value:.2g}). The estimates may be biased. Find out why they are missing, "
-                "and repeat the analysis with high and low values in their place."
+                f"{np.mean(~seen[treated]):.1%} of the treated and {np.mean(~seen[~treated]):.1%} "
+                f"of the controls (p = {p_value:.2g}). The estimates may be biased. Find out why "
+                "they are missing, and repeat the analysis with high and low values in their place."
             )
             warnings.warn(notes[-1], SatoptWarning, stacklevel=3)
     return {

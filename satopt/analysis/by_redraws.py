@@ -8,6 +8,7 @@ from formulations.estimators.assignments import Assignments
 from formulations.estimators.base import Estimator
 from formulations.estimators.weigher import Weigher
 from formulations.population import Population
+from formulations.population.layout import find
 from formulations.support.display import percent
 from formulations.support.typing import Floats
 from satopt.analysis.data import TrialData
@@ -31,10 +32,11 @@ def by_redraws(
     notes: list[str],
 ) -> dict[str, Any]:
     """Return the fields of an `Analysis` that describe the estimator's result."""
-    rows = Draws(population, data.design).rows
+    rows = find(population.units, data.design.units)
     source = Draws(population.with_outcomes_for(data.seen[rows]), data.design)
     source.require_defined(estimator)
-    one, outcomes = source.batch(data.saturations[None], data.treated[None]), data.outcomes[rows]
+    treated, outcomes = data.treated[data.design.layout.unit_rows], data.outcomes[rows]
+    one = source.batch(data.saturations[None], treated[None])
     weigher = estimator.weigher(one)
     if draws is None:
         draws = int(np.clip(_WORK // weigher.cost, *_DEFAULT_DRAWS)) // 1000 * 1000 - 1

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from formulations.population import Population
 from formulations.population.graph import neighbours_mean
 from formulations.population.tables import read_treatment
+from formulations.support import checks
 from formulations.support.arithmetic import centred
+from formulations.support.errors import InputError
 from formulations.support.typing import Bools, Floats, Ints, Sparse
 from satopt.analysis import matching
 from satopt.analysis.attrition import require_both_arms
@@ -23,48 +26,84 @@ class TrialData:
     Attributes
     ----------
     design : Design
-    treated, seen : numpy.ndarray
-        For every unit: whether it was treated, and whether it has an outcome.
-    counts : numpy.ndarray
-        The treated units in each cluster, seen or not.
-    y, z, index : numpy.ndarray
-        For the units seen: the outcome less its mean, the treatment and the cluster.
+    treated, measured, seen : numpy.ndarray
+        For every unit, eligible or not: whether it was treated, whether it was to have an
+        outcome, and whether it has one that counts.
+    counts, saturations : numpy.ndarray
+        For each of the design's clusters: its treated units, seen or not, and its saturation.
     shares : sparse matrix or None
         The row-normalised graph; None if the neighbours are the cluster-mates.
-    outcomes, saturations : numpy.ndarray
-        Each unit's outcome, 0 if it has none, and each cluster's saturation.
+    outcomes : numpy.ndarray
+        Each unit's outcome, or 0 if it is not seen.
+    notes : tuple of str
     """
 
     design: Design
     treated: Bools
+    measured: Bools
     seen: Bools
     counts: Ints
-    y: Floats
-    z: Bools
-    index: Ints
+    saturations: Floats
     shares: Sparse | None
     outcomes: Floats
-    saturations: Floats
+    notes: tuple[str, ...]
 
     @classmethod
     def of(
-        cls, design: Design, assignment: Any, outcomes: Any, graph: Any, directed: bool
+        cls,
+        design: Design,
+        assignment: Any,
+        outcomes: Any,
+        population: Population | None,
+        graph: Any,
+        directed: bool,
     ) -> "TrialData":
         """Match the arguments of `analyze` to each other, and check them."""
-        layout = design.layout
-        treated, rows = read_treatment(layout, assignment)
-        counts = layout.sums(treated.astype(float)).astype(np.int64)
+        layout, everyone = design.layout, design.layout.everyone
+        treated, rows = read_treatment(everyone, assignment)
+        counts = layout.sums(treated[layout.unit_rows]).astype(np.int64)
         saturations = matching.saturations(design, assignment, rows, counts)
         require_possible(design, treated, saturations)
-        values = matching.outcome_values(layout, outcomes, assignment, rows)
-        seen = ~np.isnan(values)
-        require_both_arms(treated, seen)
-        shares = matching.neighbour_shares(layout, graph, directed)
-        y = centred(values[seen])
-        observed = y, treated[seen], layout.index[seen]
-        return cls(
-            design, treated, seen, counts, *observed, shares, np.nan_to_num(values), saturations
-        )
+        values, notes = matching.outcome_values(everyone, outcomes, assignment, rows), list[str]()
+        measured = matching.measured_units(design, population, notes)
+        if (extra := ~measured & ~np.isnan(values)).any():
+            notes.append(
+                f"The outcomes of {extra.sum():,} units that were not to be measured are left out: "
+                f"{checks.listing(design.units[extra])}. The effects are those on the other units."
+            )
+        seen = measured & ~np.isnan(values)
+        if (compared := measured & design.eligible).any():
+            require_both_arms(treated[compared], seen[compared])
+        elif not seen.any():
+            raise InputError(
+                "No measured unit has an outcome. Give the outcomes of unit "
+                f"{checks.listing(design.units[measured])}."
+            )
+        shares = matching.neighbour_shares(everyone, graph, directed)
+        values = np.where(seen, values, 0.0)
+        return cls(design, treated, measured, seen, counts, saturations, shares, values, (*notes,))
+
+    @cached_property
+    def y(self) -> Floats:
+        """The outcomes of the units seen, less their mean."""
+        return centred(self.outcomes[self.seen])
+
+    @cached_property
+    def z(self) -> Bools:
+        """Their treatments."""
+        return self.treated[self.seen]
+
+    @cached_property
+    def index(self) -> Ints:
+        """Their `clusters`."""
+        return self.clusters[self.seen]
+
+    @cached_property
+    def clusters(self) -> Ints:
+        """Each unit's cluster. The design's come first, then those with nobody eligible."""
+        layout = self.design.layout
+        idle = ~layout.to_all_clusters(np.ones(len(layout.sizes), bool))
+        return np.argsort(np.argsort(idle, kind="stable"))[layout.everyone.index]
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -74,16 +113,22 @@ class TrialData:
     @cached_property
     def unit_probabilities(self) -> Floats:
         """The chance that each unit is treated, seen or not."""
-        return self.design.group_probabilities()[self.design.groups.index]
+        design = self.design
+        return design.layout.to_all_units(design.group_probabilities()[design.groups.index])
 
     @cached_property
     def exposure(self) -> Floats:
         """The treated share of the neighbours of each unit seen. Unseen neighbours count."""
         return self.neighbours_mean(self.treated.astype(float))
 
+    @cached_property
+    def full_exposure(self) -> Floats:
+        """What `exposure` would be if all the eligible were treated."""
+        return self.neighbours_mean(1.0 * self.design.eligible).round(12)
+
     def neighbours_mean(self, values: Floats) -> Floats:
         """Average a value of every unit over the neighbours of each unit seen."""
-        return neighbours_mean(self.design.layout, self.shares, values)[self.seen]
+        return neighbours_mean(self.design.layout.everyone, self.shares, values)[self.seen]
 
     def contrast(self, values: Floats) -> float:
         """Return the treated mean less the control mean, of a value of the units seen."""

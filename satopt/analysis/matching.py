@@ -12,7 +12,7 @@ from formulations.population.layout import Layout, as_index, as_text, find
 from formulations.population.tables import rows_of
 from formulations.support import checks
 from formulations.support.errors import InputError
-from formulations.support.typing import Floats, Ints, Sparse
+from formulations.support.typing import Bools, Floats, Ints, Sparse
 from satopt.designs import Design
 
 
@@ -58,8 +58,9 @@ def saturations(design: Design, frame: pd.DataFrame, rows: Ints, counts: Ints) -
     """Return each cluster's saturation: as the table states it, or else as its count implies."""
     layout = design.layout
     if "saturation" in frame:
-        stated = checks.finite(frame["saturation"], "saturation", layout.units[rows], "unit")
-        return layout.cluster_labels(stated[np.argsort(rows)], "saturation").to_numpy()
+        stated = checks.floats(frame["saturation"], "saturation")[np.argsort(rows)]
+        stated = checks.finite(stated[layout.unit_rows], "saturation", layout.units, "unit")
+        return layout.cluster_labels(stated, "saturation").to_numpy()
     shares = counts / layout.sizes
     if design.is_deterministic or not design.is_saturation_design:
         return shares
@@ -67,10 +68,26 @@ def saturations(design: Design, frame: pd.DataFrame, rows: Ints, counts: Ints) -
     return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, shares)]
 
 
+def measured_units(design: Design, population: Population | None, notes: list[str]) -> Bools:
+    """Return who was to have an outcome: as the population says, or else as the design does."""
+    if population is None:
+        return design.measured
+    design.layout.match(population.layout)
+    if population.layout.surveyed is None:
+        return design.measured
+    measured = population.measured[find(design.units, population.units)]
+    if (differs := measured != design.measured).any():
+        notes.append(
+            f"Unit {checks.listing(design.units[differs])} is measured in only one of the design "
+            "and the population. The effects are those on the population's measured units."
+        )
+    return measured
+
+
 def neighbour_shares(layout: Layout, graph: Any, directed: bool) -> Sparse | None:
     """Return the row-normalised graph, or None if the neighbours are the cluster-mates."""
     if isinstance(graph, Population):
-        layout.match(graph.layout)
+        layout.match(graph.everyone)
         rows = find(layout.units, graph.units)
         return graph.network and graph.network.shares[rows][:, rows]
     if graph is None:

@@ -23,14 +23,17 @@ def randomization_test(data: TrialData, draws: int, seed: int, n_jobs: int) -> t
     at the mean, where it favours neither arm. Simulation has its own random stream, so no redraw
     repeats ``assign(seed)`` but by chance.
     """
-    layout, treated = data.design.layout, data.treated
-    values = np.zeros(layout.n_units)
+    design, layout = data.design, data.design.layout
+    values = np.zeros(len(data.seen))
     values[data.seen] = data.y
-    null = Population(layout.labels[layout.index], units=layout.units, baseline=values)
-    redrawn = simulated_errors(null, data.design, draws=max(draws, 2), seed=seed, n_jobs=n_jobs)
+    null = Population(
+        design.clusters, units=design.units, baseline=values, eligible=design.eligible
+    )
+    redrawn = simulated_errors(null, design, draws=max(draws, 2), seed=seed, n_jobs=n_jobs)
+    values, treated = values[layout.unit_rows], data.treated[layout.unit_rows]
 
     # Where clusters differ in their chance of treatment, the statistic's mean is not zero.
-    share = data.design.expected_treated / layout.n_units
+    share = design.expected_treated / layout.n_units
     centre = data.probabilities @ layout.sums(values) / (layout.n_units * share * (1 - share))
     sizes = np.abs(redrawn[:draws] - centre)
     observed = abs(values[treated].mean() - values[~treated].mean() - centre)

@@ -19,10 +19,15 @@ def separate_effects(data: TrialData, level: float, by_chance: bool) -> dict[str
     With ``by_chance`` the regression holds fixed what the design makes each unit's treatment and
     exposure on average, so that only their random parts are left to explain the outcome.
     """
-    linked = data.neighbours_mean(np.ones(len(data.treated))).round()
-    if not (share := linked.mean()):
+    linked, eligible = data.full_exposure, data.design.eligible[data.seen]
+    if not (linked.any() and eligible.any()):
         return {}
-    columns = {"constant": 1.0, "linked": linked, "z": data.z, "exposure": data.exposure}
+    # The ineligible are never treated, which dilutes the direct effect and the spillover.
+    has_neighbours = data.neighbours_mean(np.ones(len(data.treated))).round()
+    z, exposure = data.z / eligible.mean(), data.exposure * has_neighbours.sum() / linked.sum()
+    columns = {"constant": 1.0, "linked": linked, "z": z, "exposure": exposure}
+    if not eligible.all():
+        columns["eligible"] = eligible
     if by_chance:
         columns["chance"] = data.unit_probabilities[data.seen]
         columns["mean exposure"] = data.neighbours_mean(data.unit_probabilities)
@@ -32,7 +37,7 @@ def separate_effects(data: TrialData, level: float, by_chance: bool) -> dict[str
         return {}
     # Shifting the exposure so turns the treatment's coefficient into the total effect.
     shifted = ClusterRobustFit(
-        columns | {"exposure": data.exposure - share * data.z}, data.y, data.index
+        columns | {"exposure": exposure - has_neighbours.mean() * z}, data.y, data.index
     )
     total = shifted.coefficient("z", level=level)
     return {"direct": _effect(direct), "spillover": _effect(spillover), "total": _effect(total)}

@@ -125,7 +125,7 @@ class Analysis(Tabular):
         if self.p_value is not None:
             how = f"{cell(self.draws)} redraws"
             if self.degrees_of_freedom is not None:
-                how = f"Student's t with CR2 errors and {self.degrees_of_freedom:.1f} degrees of freedom"
+                how = f"Student's t with {self.degrees_of_freedom:.1f} degrees of freedom (CR2)"
             lines.append(f'The p-value tests "{self.null}", by {how}.')
         return (*lines, *self.notes)
 

@@ -40,9 +40,12 @@ def supports_interval(design: Design) -> bool:
 
 def require_possible(design: Design, treated: Bools, saturations: Floats) -> None:
     """Refuse an assignment that the design cannot give. ``saturations`` help to say where."""
-    counts = design.layout.sums(treated).astype(np.int64)
+    counts = design.layout.sums(treated[design.layout.unit_rows]).astype(np.int64)
     fewest, most = design.count_range()
-    if (outside := (counts < fewest) | (counts > most)).any():
+    if (barred := treated & ~design.eligible).any():
+        units = checks.listing(design.units[barred], _MOST_NAMED)
+        cause = f"it treats unit {units}, which is not eligible"
+    elif (outside := (counts < fewest) | (counts > most)).any():
         at = int(outside.argmax())
         allowed = f"{fewest[at]:,}" + (f" to {most[at]:,}" if most[at] > fewest[at] else "")
         cause = (
@@ -69,15 +72,16 @@ def require_possible(design: Design, treated: Bools, saturations: Floats) -> Non
 def _suspects(design: Design, treated: Bools, saturations: Floats) -> str:
     """Say where an impossible assignment is wrong, as far as that shows with no seed."""
     groups, layout = design.groups, design.layout
+    treated = treated[layout.unit_rows]
     if (fixed := design.group_probabilities()[groups.index] == ~treated).any():
-        return f"The design never puts unit {checks.listing(design.units[fixed])} in that arm."
+        return f"The design never puts unit {checks.listing(layout.units[fixed])} in that arm."
     if design.is_saturation_design:
         off = np.abs(layout.sums(treated) - saturations * layout.sizes) > 1 - 1e-9
         clusters = checks.listing(design.labels[off])
         return f"The count does not fit the saturation in cluster {clusters}." * bool(off.any())
     shares = (groups.sums(treated) / groups.sizes)[groups.index]
     odd = treated != (shares > 0.5)
-    units = checks.listing(design.units[odd], _MOST_NAMED)
+    units = checks.listing(layout.units[odd], _MOST_NAMED)
     return f"Unit {units} is not in the arm of the rest of its patch." * bool(odd.any())
 
 

@@ -150,7 +150,7 @@ def _require_cell(trial: Trial, estimand: Effect, own: int, level: Any) -> None:
     if len(clusters) == 1:
         raise _unidentified(
             estimand,
-            f"Only cluster {checks.listing(clusters)} has {units}, and an error needs two clusters. "
+            f"Only cluster {checks.listing(clusters)} has {units}, and an error needs two. "
             f"Merge that saturation with the nearest one, or use {linear}.",
         )
 

@@ -124,7 +124,7 @@ class Trial:
 def _column(table: pd.DataFrame, name: Any, keyword: str) -> pd.Series:
     if not isinstance(name, str | int):
         raise InputError(
-            f"{keyword} is a {type(name).__name__}. Put it in the table, and give its column's name."
+            f"{keyword} is a {type(name).__name__}. Put it in the table, and name its column."
         )
     if (count := list(table.columns).count(name)) > 1:
         raise InputError(f"The table has {count} columns called {name!r}. Rename all but one.")
@@ -227,8 +227,8 @@ def _stated(column: pd.Series, layout: Layout, treated: Bools, notes: list[str])
     if far.any():
         at = far.argmax()
         notes.append(
-            f"The share treated is far from {name!r} in cluster {checks.listing(layout.labels[far])}"
-            f": {shares[at]:.2g} against {saturations[at]:g} in the first. Check that the columns "
-            "hold the saturation and the treatment as assigned."
+            f"The share treated is far from {name!r} in cluster "
+            f"{checks.listing(layout.labels[far])}: {shares[at]:.2g} against {saturations[at]:g} "
+            "in the first. Check that both columns are as assigned."
         )
     return saturations

@@ -30,12 +30,14 @@ class Widening:
 
     def __init__(self, source: Draws, weigher: Weigher, seed: int, level: float) -> None:
         population, design = source.population, source.design
-        self._layout, self._level, units = population.layout, level, len(population.units)
+        self._layout, self._level, units = population.everyone, level, len(population.units)
         self._measured = 1.0 * population.measured[:, None]
         self._sizes = self._layout.sums(self._measured)
         self._groups = None
         if not design.is_saturation_design:
-            self._groups = self._layout.regrouped(design.groups.index[source.rows])
+            groups = len(design.groups.sizes) + np.cumsum(~population.eligible) - 1
+            groups[population.eligible] = design.groups.index[source.rows]
+            self._groups = self._layout.regrouped(groups)  # each ineligible unit by itself
         batches = list(source.sample(int(np.clip(_CELLS // units, *_REDRAWS)), seed))
         self._redraws = []
         for effect in range(len(weigher.effects)):

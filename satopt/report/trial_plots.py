@@ -1,4 +1,4 @@
-"""Plots of a finished trial. Each draws on the matplotlib axes that it is given, and returns them."""
+"""Plots of a finished trial. Each draws on the given matplotlib axes, and returns them."""
 
 from typing import Any
 

@@ -17,7 +17,7 @@ from formulations.support.options import worded
 from satopt.analysis import support
 from satopt.analysis.attrition import count_by_arm
 from satopt.analysis.by_redraws import by_redraws
-from satopt.analysis.cell_means import WEIGHTINGS, CellMeans
+from satopt.analysis.cell_means import WEIGHTINGS, CellMeans, has_few_levels
 from satopt.analysis.classical import by_variance_formula, jackknife_effects
 from satopt.analysis.data import TrialData
 from satopt.analysis.randomization import default_draws
@@ -170,17 +170,18 @@ def _known(data: TrialData, population: Population | None) -> Population:
 
 def _by_saturation(data: TrialData, weighting: str, notes: list[str]) -> dict[str, Any]:
     """Return the table by saturation and its joint tests, if the design has a few saturations."""
-    if not data.design.is_saturation_design:
+    if not (data.design.is_saturation_design and has_few_levels(data.saturations)):
         return {}
     # The eligible share of the untreated falls with the saturation, so the two kinds cannot mix.
     kept, mixed = data.seen & data.design.eligible, data.seen & ~data.design.eligible
     if not kept.any():
         kept = data.seen & (data.clusters < len(data.saturations))
-    observed = data.outcomes[kept], data.treated[kept], data.clusters[kept]
-    if not kept.any() or not (
-        cells := CellMeans.if_few_levels(*observed, data.saturations, weighting)
-    ):
+    if not kept.any():
         return {}
+    observed = data.outcomes[kept], data.treated[kept], data.clusters[kept]
+    labels = data.design.block_labels()
+    blocks = None if labels is None else labels.factorize()[0]
+    cells = CellMeans(*observed, data.saturations, weighting, blocks)
     if mixed.any() and data.z.any():
         notes.append("The means by saturation are those of the eligible units.")
     tests = cells.joint_tests()

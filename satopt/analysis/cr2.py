@@ -1,19 +1,26 @@
-"""Least squares with CR2 errors and Bell and McCaffrey's degrees of freedom.
+"""Least squares with CR2 errors, and the degrees of freedom of their t and F tests.
 
-Let Q be an orthonormal basis of the columns, Q_j its rows in cluster j, and L_j = Q_jᵀQ_j. An
-estimate is aᵀQᵀy for some a. CR2 inflates a cluster's residuals e_j by (I − Q_jQ_jᵀ)^(−1/2), which
-makes the sandwich variance unbiased if the errors are independent and alike. That matrix is as
-large as the cluster, but it is only ever applied to Q_j a, and
+Let Q be an orthonormal basis of the columns, and Q_j its rows in cluster j. An estimate is aᵀQᵀy
+for some a. CR2 inflates a cluster's residuals e_j by (I − Q_jQ_jᵀ)^(−1/2), which makes the sandwich
+variance unbiased if the errors are independent and alike. That matrix is as large as the cluster,
+but the singular value decomposition Q_j = U_j R_j, with R_jR_jᵀ = diag(λ_j), makes it diagonal:
 
-    (I − Q_jQ_jᵀ)^(−1/2) Q_j a = Q_j v_j,        v_j = (I − L_j)^(−1/2) a.
+    variance = Σ (u_jᵀ U_jᵀe_j)²,        u_j = R_j a / √(1 − λ_j).
 
-So the variance is Σ (v_jᵀQ_jᵀe_j)². Under the same errors its terms have the covariance
+Under the same errors, the terms of two contrasts s and t have the covariance
 
-    Ω = diag(v_jᵀL_j v_j) − FFᵀ,        where row j of F is L_j v_j,
+    G_st[j, j] = (R_j a_s)ᵀ R_j a_t,        G_st[i, j] = −f_siᵀ f_tj,        f_j = R_jᵀu_j.
 
-and Satterthwaite's degrees of freedom are tr(Ω)² / tr(Ω²). Each block has a column of Q, but a
-cluster meets only its own block's, so one column of numbers holds them all. Time and memory are
-linear in the units, the clusters and the blocks.
+Take q contrasts whose estimates are uncorrelated with variance 1. A Wishart matrix has the total
+variance of their estimated covariance if its degrees of freedom are
+
+    q (q + 1) / (Σ_st tr(G_st²) + ‖Σ_s G_ss‖²).
+
+For one contrast these are Bell and McCaffrey's. For several, Wald's statistic is referred to
+Hotelling's T², since the χ² that holds for many clusters rejects far too often with few.
+
+Each block has a column of Q, but a cluster meets only its own block's, so one column of numbers
+holds them all. Time and memory are linear in the units, the clusters and the blocks.
 
 References
 ----------
@@ -24,12 +31,11 @@ multi-stage samples", Survey Methodology 28.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from formulations.support.typing import Floats, Ints
 
 _SINGULAR = 1e-9
-_CELLS = 2_000_000  # of the matrices L_j that are held at once
+_MOST_CELLS = 20_000_000  # of the products that the terms between clusters take
 
 
 class Contrast(NamedTuple):
@@ -54,84 +60,159 @@ class Contrast(NamedTuple):
             return float(2 * stdtr(self.freedom, -np.abs(self.estimate) / self.standard_error))
 
 
-def cr2(
-    columns: Floats,
-    outcomes: Floats,
-    contrasts: Floats,
-    clusters: Ints,
-    blocks: Ints,
-    weights: Floats,
-    icc: float = 0.0,
-) -> list[Contrast]:
-    """Fit a mean for each block and a slope for each column, and return contrasts of the slopes.
+class WaldTest(NamedTuple):
+    """The test that several contrasts are all 0. Its statistic is NaN if there is none."""
 
-    ``clusters``, ``blocks`` and ``weights`` have a value for each unit, and blocks hold whole
+    statistic: float = np.nan
+    contrasts: int = 0
+    freedom: float = np.nan
+
+    def p_value(self) -> float | None:
+        """Return the p-value from Hotelling's T², or None if the clusters are too few."""
+        from scipy.special import fdtrc
+
+        if not (spare := self.freedom - self.contrasts + 1) > 1e-9:
+            return None
+        ratio = self.statistic * spare / (self.contrasts * self.freedom)
+        return float(fdtrc(self.contrasts, spare, ratio))
+
+
+class CR2Fit:
+    """The fit of a mean for each block and a slope for each column.
+
+    ``clusters``, ``blocks`` and ``weights`` have a value for each row, and blocks hold whole
     clusters. The weights and the correlation ``icc`` make up the working model, which is removed
     from the data first. The errors stay valid if it is wrong.
     """
-    order = np.argsort(clusters, kind="stable")
-    _, starts, sizes = np.unique(clusters[order], return_index=True, return_counts=True)
-    block = np.unique(blocks[order], return_inverse=True)[1]
-    data = np.column_stack([columns, outcomes])[order]
-    data = np.column_stack([np.ones(len(data)), data - data[0]]) * np.sqrt(weights[order, None])
-    if icc:
-        shrinkage = (1 - (1 + icc / (1 - icc) * sizes) ** -0.5) / sizes
-        data -= np.repeat(shrinkage[:, None] * np.add.reduceat(data, starts), sizes, axis=0)
-    norms = np.linalg.norm(data[:, 1:-1], axis=0)
-    norms[norms == 0] = 1
 
-    level = data[:, 0] / np.sqrt(np.bincount(block, data[:, 0] ** 2))[block]
-    means = sparse.csr_array((level, (block, np.arange(len(block)))))
-    data = data[:, 1:] - means.T @ (means @ data[:, 1:])
-    basis, stretch, axes = np.linalg.svd(data[:, :-1] / norms, full_matrices=False)
-    kept = stretch > _SINGULAR
-    basis, stretch, axes = basis[:, kept], stretch[kept], axes[kept]
-    fit = basis.T @ data[:, -1]
-    residuals = data[:, -1] - basis @ fit
+    def __init__(
+        self,
+        columns: Floats,
+        outcomes: Floats,
+        clusters: Ints,
+        blocks: Ints,
+        weights: Floats,
+        icc: float = 0.0,
+    ) -> None:
+        order = np.lexsort((clusters, blocks))
+        starts, block = _starts(clusters[order]), np.unique(blocks[order], return_inverse=True)[1]
+        sizes, data = np.diff(starts, append=len(order)), np.c_[columns, outcomes][order]
+        # Measured from one row, so that a large common level costs no digits.
+        origin, self._spread = data[0], np.ptp(outcomes) * np.sqrt(weights.max())
+        data = np.c_[np.ones(len(data)), data - origin] * np.sqrt(weights[order, None])
+        if icc:
+            shrinkage = (1 - (1 + icc / (1 - icc) * sizes) ** -0.5) / sizes
+            data -= np.repeat(shrinkage[:, None] * np.add.reduceat(data, starts), sizes, axis=0)
+        ones, data = data[:, 0], data[:, 1:]
+        self._means = origin + ones @ data / (ones @ ones)
+        self._norms = np.linalg.norm(data[:, :-1], axis=0)
+        self._norms[self._norms == 0] = 1
 
-    wanted = contrasts / norms
-    along = wanted @ axes.T
-    outside = np.linalg.norm(wanted - along @ axes, axis=1)
-    identified = outside < 1e-6 * np.linalg.norm(wanted, axis=1)
-    loadings = along / stretch
+        lengths = np.sqrt(np.bincount(block, ones**2))
+        level = (ones / lengths[block])[:, None]
+        data = data - level * np.add.reduceat(level * data, _starts(block))[block]
+        basis, stretch, axes = np.linalg.svd(data[:, :-1] / self._norms, full_matrices=False)
+        kept = stretch > _SINGULAR
+        basis, self._stretch, self._axes = basis[:, kept], stretch[kept], axes[kept]
+        self._fit = basis.T @ data[:, -1]
+        residuals = data[:, -1] - basis @ self._fit
 
-    basis = np.column_stack([level, basis])
-    scores = np.add.reduceat(basis * residuals[:, None], starts)
-    inflated, pulled = _inflate(np.split(basis, starts[1:]), np.pad(loadings, ((0, 0), (1, 0))).T)
-    found = []
-    for at, estimate in enumerate(loadings @ fit):
-        v, f = inflated[..., at], pulled[..., at]
-        if not identified[at]:
-            found.append(Contrast())
-        elif np.isnan(v).any():
-            found.append(Contrast(float(estimate)))
-        else:
-            error = float(np.linalg.norm((v * scores).sum(axis=1)))
-            found.append(Contrast(float(estimate), error, _freedom(v, f, block[starts])))
-    return found
-
-
-def _inflate(parts: list[Floats], loadings: Floats) -> tuple[Floats, Floats]:
-    """Return v_j and L_j v_j, by cluster, column of Q and contrast."""
-    step, inflated, pulled = max(_CELLS // len(loadings) ** 2, 1), [], []
-    for at in range(0, len(parts), step):
-        leverage = np.array([part.T @ part for part in parts[at : at + step]])
-        values, vectors = np.linalg.eigh(leverage)
-        along, rest = vectors.transpose(0, 2, 1) @ loadings, 1 - values[..., None]
+        self._factors, self._residuals, counts = _reduced(np.c_[level, basis], residuals, sizes)
+        self._starts, self._blocks = np.cumsum(counts) - counts, _starts(block[starts])
+        # R_j a for the mean of all outcomes.
+        self._overall = self._factors[:, 0] * np.repeat(lengths[block[starts]], counts)
+        self._overall /= ones @ ones
         # A direction that one cluster fits alone leaves no residual to show its variance.
-        lost = rest < _SINGULAR
-        needed = lost & (np.abs(along) > 1e-6 * np.linalg.norm(loadings, axis=0))
-        scaled = np.where(needed, np.nan, along / np.sqrt(np.where(lost, np.inf, rest)))
-        inflated.append(vectors @ scaled)
-        pulled.append(leverage @ inflated[-1])
-    return np.concatenate(inflated), np.concatenate(pulled)
+        rest = 1 - (self._factors**2).sum(axis=1)
+        self._lost = rest < _SINGULAR
+        self._inflation = np.where(self._lost, np.inf, rest)[:, None] ** -0.5
+
+    def contrast(self, slopes: Floats) -> Contrast:
+        """Return a linear combination of the slopes."""
+        estimate, pulls = self._pulls(slopes)
+        return self._with_error(estimate, pulls)
+
+    def mean(self, columns: Floats) -> Contrast:
+        """Return the mean outcome that the fit gives if every row has these columns."""
+        estimate, pulls = self._pulls(columns - self._means[:-1])
+        pulls = None if pulls is None else pulls + self._overall * ~self._lost
+        return self._with_error(float(estimate + self._means[-1]), pulls)
+
+    def wald(self, rows: Floats) -> WaldTest:
+        """Test those of some independent contrasts that have a standard error."""
+        found = [each for each in map(self._pulls, rows) if each[1] is not None]
+        if not found:
+            return WaldTest()
+        estimates, pulls = (np.array(each).T for each in zip(*found, strict=True))
+        values, vectors = np.linalg.eigh(pulls.T @ pulls)
+        standard = vectors / np.sqrt(values)
+        estimates, pulls = estimates @ standard, pulls @ standard
+        terms = self._terms(pulls)
+        values, vectors = np.linalg.eigh(terms.T @ terms)
+        if values[0] <= max(1e-12 * values[-1], (1e-12 * self._spread) ** 2):
+            return WaldTest(contrasts=len(found))
+        statistic = np.sum((estimates @ vectors) ** 2 / values)
+        return WaldTest(float(statistic), len(found), self._freedom(pulls))
+
+    def _pulls(self, slopes: Floats) -> tuple[float, Floats | None]:
+        """Return the estimate, and every R_j a unless some one cluster sets part of it."""
+        wanted = slopes / self._norms
+        along = self._axes @ wanted
+        if np.linalg.norm(wanted - along @ self._axes) > 1e-6 * np.linalg.norm(wanted) + 1e-14:
+            return np.nan, None
+        loadings = along / self._stretch
+        pulls = self._factors[:, 1:] @ loadings
+        needs_one = (np.abs(pulls[self._lost]) > 1e-6 * np.linalg.norm(loadings)).any()
+        return float(loadings @ self._fit), None if needs_one else pulls * ~self._lost
+
+    def _with_error(self, estimate: float, pulls: Floats | None) -> Contrast:
+        if pulls is None or not pulls.any():
+            return Contrast(estimate)
+        error = float(np.linalg.norm(self._terms(pulls[:, None])))
+        return Contrast(estimate, error, self._freedom(pulls[:, None] / np.linalg.norm(pulls)))
+
+    def _terms(self, pulls: Floats) -> Floats:
+        return self._by_cluster(pulls * self._inflation * self._residuals[:, None])
+
+    def _by_cluster(self, rows: Floats) -> Floats:
+        return np.add.reduceat(rows, self._starts)
+
+    def _freedom(self, pulls: Floats) -> float:
+        """Return the Wishart's degrees of freedom, given R_j a for orthonormal contrasts."""
+        count, own = pulls.shape[1], self._same_cluster(pulls)
+        if self._factors.size * count**2 > _MOST_CELLS and count > 1:
+            # The terms between clusters then matter little. Take them to be as large as in pairs.
+            return count * (count + 1) / (2 * own)
+        u = pulls * self._inflation
+        f = self._by_cluster(self._factors[:, :, None] * u[:, None])
+        slopes = np.tensordot(f[:, 1:], f[:, 1:], (0, 0))
+        # The first column stands for one column for each block.
+        mixed = np.add.reduceat(f[:, 0, :, None, None] * f[:, None], self._blocks)
+        every = np.sum(slopes * (slopes + slopes.swapaxes(0, 2))) + 2 * np.sum(mixed[:, :, 0] ** 2)
+        every += 2 * np.sum((mixed * (mixed + mixed.swapaxes(1, 3)))[:, :, 1:])
+        same = self._same_cluster(u * np.linalg.norm(self._factors, axis=1, keepdims=True))
+        return float(count * (count + 1) / (own + max(every - same, 0)))
+
+    def _same_cluster(self, rows: Floats) -> float:
+        """Return Σ ‖P_j‖² + tr(P_j)², where P_j holds the cross-products of a cluster's rows."""
+        squares = sum(np.sum(self._by_cluster(rows * each[:, None]) ** 2) for each in rows.T)
+        return float(squares + np.sum(self._by_cluster((rows**2).sum(axis=1)) ** 2))
 
 
-def _freedom(v: Floats, f: Floats, block: Ints) -> float:
-    """Return tr(Ω)² / tr(Ω²). The first column of ``f`` stands for one column for each block."""
-    own, lengths = (v * f).sum(axis=1), (f**2).sum(axis=1)
-    by_block = sparse.csr_array((f[:, 0], (block, np.arange(len(block))))) @ f
-    gram = np.sum(by_block[:, 0] ** 2) + 2 * np.sum(by_block[:, 1:] ** 2)
-    gram += np.sum((f[:, 1:].T @ f[:, 1:]) ** 2)
-    diagonal = own - lengths
-    return float(diagonal.sum() ** 2 / (diagonal @ diagonal + max(gram - lengths @ lengths, 0)))
+def _starts(values: Ints) -> Ints:
+    """Return where each run of equal values begins."""
+    return np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+
+
+def _reduced(basis: Floats, residuals: Floats, sizes: Ints) -> tuple[Floats, Floats, Ints]:
+    """Return the rows of every R_j and of every U_jᵀe_j, and how many each cluster has."""
+    counts = np.minimum(sizes, basis.shape[1])
+    factors, turned = np.empty((counts.sum(), basis.shape[1])), np.empty(counts.sum())
+    starts, places = np.cumsum(sizes) - sizes, np.cumsum(counts) - counts
+    for size in np.unique(sizes):
+        rows = starts[sizes == size, None] + np.arange(size)
+        left, stretch, right = np.linalg.svd(basis[rows], full_matrices=False)
+        into = places[sizes == size, None] + np.arange(stretch.shape[1])
+        factors[into] = stretch[..., None] * right
+        turned[into] = np.einsum("jnk,jn->jk", left, residuals[rows])
+    return factors, turned, counts

@@ -9,7 +9,7 @@ from formulations.estimators.regression import Regression
 from formulations.support import checks
 from formulations.support.errors import InputError
 from satopt.analysis.attrition import count_by_arm
-from satopt.analysis.cell_means import ARMS, WEIGHTINGS, CellMeans
+from satopt.analysis.cell_means import ARMS, WEIGHTINGS, CellMeans, has_few_levels
 from satopt.analysis.result import Analysis
 from satopt.analysis.trial_regression import by_cr2, default_regression
 from satopt.analysis.trial_table import Trial
@@ -124,11 +124,12 @@ def analysis_of(
     fields = by_cr2(trial, estimator, weighting, level, notes)
     fields |= count_by_arm(trial.treated, seen, index, notes)
     observed = trial.outcomes[seen], trial.treated[seen], index[seen]
-    if cells := CellMeans.if_few_levels(*observed, trial.saturations, weighting):
+    if has_few_levels(trial.saturations):
+        cells = CellMeans(*observed, trial.saturations, weighting, trial.blocks)
         fields |= {"by_saturation": cells.table(), "joint_tests": cells.joint_tests()}
         notes += _about_the_cells(trial, cells)
-        if trial.blocks is not None or estimator.covariates:
-            notes.append("The means by saturation and the joint tests adjust for nothing.")
+        if estimator.covariates:
+            notes.append("The means by saturation and the joint tests use no covariate.")
     else:
         notes.append(
             f"There is no table by saturation, since the clusters have "

@@ -12,7 +12,7 @@ from formulations.support.errors import InputError
 from formulations.support.options import argument, worded
 from formulations.support.typing import Floats
 from satopt.analysis.cell_means import ARMS
-from satopt.analysis.cr2 import Contrast, cr2
+from satopt.analysis.cr2 import Contrast, CR2Fit
 from satopt.analysis.result import Estimate
 from satopt.analysis.trial_table import Trial
 
@@ -48,15 +48,16 @@ def by_cr2(
     columns = np.column_stack([*model.columns(one), *nuisance])[seen]
     effects = list(dict.fromkeys([estimand, *model.reported]))
     named = np.array([model.contrast(effect) for effect in effects])
-    found = cr2(
+    index = population.layout.index[seen]
+    fit = CR2Fit(
         columns,
         trial.outcomes[seen],
-        np.pad(named, ((0, 0), (0, columns.shape[1] - named.shape[1]))),
-        population.layout.index[seen],
-        np.zeros(seen.sum(), int) if trial.blocks is None else trial.blocks[seen],
+        index,
+        0 * index if trial.blocks is None else trial.blocks[index],
         _weights(trial, estimator, weighting),
         estimator.icc or 0.0,
     )
+    found = [fit.contrast(np.pad(row, (0, columns.shape[1] - len(row)))) for row in named]
     if np.isnan(found[0].estimate):
         raise _unidentified(estimand, _remedy(trial, estimator))
     spread = np.ptp(trial.outcomes[seen])
@@ -141,7 +142,7 @@ def _require_cell(trial: Trial, estimand: Effect, own: int, level: Any) -> None:
     linear = argument("exposure", "linear")
     if not len(clusters):
         levels = checks.listing(np.unique(trial.saturations.round(4)), 8)
-        how = worded(python="so.Effect(own, exposure)", command="--own and --between")
+        how = worded(python="so.Effect(own, exposure)", command="--estimand OWN@SHARE,OWN@SHARE")
         raise _unidentified(
             estimand,
             f"It has no outcomes of {units}. Its saturations are {levels}: name two cells that it "

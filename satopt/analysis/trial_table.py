@@ -39,7 +39,7 @@ class Trial:
     stated : bool
         Whether they come from a column, and not from the shares treated.
     blocks : numpy.ndarray or None
-        Each unit's block, as a number.
+        Each cluster's block, as a number.
     notes : tuple of str
     """
 
@@ -96,7 +96,7 @@ class Trial:
         block = None
         if blocks is not None:
             labels = layout.cluster_labels(_column(table, blocks, "blocks").to_numpy(), "block")
-            block = labels.factorize()[0][layout.index]
+            block = labels.factorize()[0]
         population = population.with_outcomes_for(~np.isnan(y))
         used = table.drop(columns=[outcome, treated])
         return cls(used, population, z, y, saturations, saturation is not None, block, tuple(notes))

@@ -10,7 +10,8 @@ from satopt.analysis import analyze
 from satopt.cli import inputs, output
 from satopt.cli.options.common import changed
 from satopt.cli.options.reading import EdgeFile, Format, Links, PlanningTable, Results
-from satopt.cli.results import read_graph, read_results
+from satopt.cli.options.trial import Model
+from satopt.cli.results import read_graph, read_results, regression_of
 from satopt.cli.saved_plan import SavedPlan
 
 
@@ -24,15 +25,20 @@ def run(
     seed: int,
     weighting: str,
     json: bool,
+    model: Model | None = None,
 ) -> None:
     """Read the design, what was fielded and the outcomes, and print the analysis."""
+    _refuse_a_table(saved)
     design, plan = inputs.saved_design(saved), None
-    planned = None if design.saved_plan is None else SavedPlan(saved, design)
+    regression = model and regression_of(model)
+    if model and model.icc and not regression:
+        raise InputError("--icc is for a regression. Name its effect with --estimand.")
+    planned = None if design.saved_plan is None or regression else SavedPlan(saved, design)
     if planned is None and (idle := [f"--{name}" for name in changed(planning)]):
-        raise InputError(
-            f"{saved} holds a design but no plan, so its analysis is the difference in means, "
-            f"which adjusts for nothing. Leave out {' and '.join(idle)}."
-        )
+        cause = f"{saved} holds a design but no plan, so its analysis is the difference in means"
+        if regression:
+            cause = "--estimand and --exposure ask for a regression that was not planned"
+        raise InputError(f"{cause}, which adjusts for nothing. Leave out {' and '.join(idle)}.")
     # What the analysis warns of is among its notes.
     with output.Steps(2) as steps, warnings.catch_warnings(action="ignore", category=SatoptWarning):
         steps("Reading")
@@ -52,6 +58,7 @@ def run(
                 design,
                 fielded.assignment,
                 fielded.outcomes,
+                estimator=regression or "difference_in_means",
                 seed=seed,
                 weighting=weighting,
                 graph=graph and graph.to_frame(),
@@ -67,3 +74,18 @@ def run(
         f"{plan.estimator.description}."
     )
     output.print_blocks(output.note_lines(notes), title or "", found)
+
+
+def _refuse_a_table(saved: Path) -> None:
+    """Point to the other command if what stands in the design's place cannot be JSON."""
+    try:
+        with saved.open("rb") as file:
+            start = file.read(64)
+    except OSError:
+        return  # Loading the design says why.
+    if saved.suffix.lower() != ".json" and b"{" not in start:
+        raise InputError(
+            f"{saved} is not a design.json. If satopt drew the trial, give that file first. If it "
+            f"was drawn elsewhere, analyse its table with: satopt analyze-trial {saved} "
+            "--outcome COL"
+        )

@@ -5,12 +5,9 @@ import os
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from formulations import Effect, Regression
-from formulations.estimators.effect import ANY
 from formulations.support import checks
 from formulations.support.display import printable
 from formulations.support.errors import InputError, SatoptWarning
@@ -22,7 +19,7 @@ from satopt.cli import output
 from satopt.cli.options.common import split_names
 from satopt.cli.options.reading import EdgeFile, Format, Links
 from satopt.cli.options.trial import TrialModel, TrialTable
-from satopt.cli.results import read_graph
+from satopt.cli.results import read_graph, regression_of
 from satopt.io import ids
 from satopt.io import units as read
 from satopt.io.formats import read_table
@@ -46,7 +43,7 @@ def run(
     """Read the table, and print its analysis."""
     if plot is not None:
         _check_picture(plot, force)
-    covariates, estimator = split_names(model.covariates), _regression(model)
+    covariates, estimator = split_names(model.covariates), regression_of(model)
     trial, read_notes = _read(columns, covariates, edges, links, form)
     notes: list[str] = []
     estimator = estimator or default_regression(trial, notes)
@@ -62,31 +59,6 @@ def run(
     else:
         receipt = f"Wrote {printable(plot)}" if plot else ""
         output.print_blocks(output.note_lines(read_notes), found, receipt)
-
-
-def _regression(model: TrialModel) -> Regression | None:
-    """Return the regression that the flags name, or None if they leave it to the trial."""
-    estimand: Any = model.estimand
-    if model.own is not None or model.between is not None:
-        if model.own is None or model.between is None or estimand is not None:
-            raise InputError(
-                "--own and --between name an effect together, in place of --estimand. Give both, "
-                "as in --own 0,0 --between 0.8,0.4 for a spillover on the untreated."
-            )
-        estimand = Effect(_pair(model.own, "--own"), _pair(model.between, "--between"))
-    if estimand is None and model.exposure is None:
-        return None
-    names = ("linear", "by_arm", "levels", "none")
-    exposure = checks.choice(model.exposure or "linear", "--exposure", names)
-    return Regression(estimand or "total", exposure=None if exposure == "none" else exposure)
-
-
-def _pair(text: str, flag: str) -> tuple[Any, Any]:
-    try:
-        first, second = (ANY if part.strip() == ANY else float(part) for part in text.split(","))
-    except ValueError:
-        raise InputError(f"{flag} is {text!r}. Give two numbers, such as 1,0.") from None
-    return first, second
 
 
 def _read(

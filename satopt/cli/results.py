@@ -1,4 +1,4 @@
-"""Read what ``satopt analyze`` is given: the assignment, the outcomes and the graph."""
+"""Read what ``satopt analyze`` is given: the assignment, the outcomes, the graph, the model."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -6,9 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from formulations import Regression
 from formulations.support import checks
 from formulations.support.errors import InputError
+from satopt.cli.effects import effect
 from satopt.cli.options.reading import EdgeFile, Format, Links, Results
+from satopt.cli.options.trial import Model
 from satopt.designs import Design
 from satopt.io import read_edges
 from satopt.io.assignment import match_units, read_treated
@@ -89,3 +92,13 @@ def read_graph(
         header=edges.edge_header,
         **vars(links),
     )
+
+
+def regression_of(model: Model) -> Regression | None:
+    """Return the regression that the flags name, or None if they name no effect and no exposure."""
+    if model.estimand is None and model.exposure is None:
+        return None
+    names = ("linear", "by_arm", "levels", "none")
+    exposure = checks.choice(model.exposure or "linear", "--exposure", names)
+    estimand = effect(model.estimand or "total")
+    return Regression(estimand, exposure=None if exposure == "none" else exposure, icc=model.icc)

@@ -1,4 +1,4 @@
-"""The flags of ``satopt analyze-trial``."""
+"""The flags of ``satopt analyze-trial``, and those that name a regression for an analysis."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,20 +31,22 @@ class TrialTable:
 
 
 @dataclass(frozen=True)
-class TrialModel:
-    """The regression to run on it."""
+class Model:
+    """The regression to run."""
 
-    estimand: Annotated[str | None, flag("NAME", "total (the default), direct or spillover.")] = (
-        None
-    )
-    own: Annotated[str | None, flag("A,A", "Or any effect: own treatment in two conditions,")] = (
-        None
-    )
-    between: Annotated[str | None, flag("S,S", "and the saturation in each.")] = None
+    estimand: Annotated[
+        str | None, flag("EFFECT", "total, direct, spillover, or OWN@SHARE,OWN@SHARE.")
+    ] = None
     exposure: Annotated[
         str | None, flag("NAME", "linear (the default), by_arm, levels or none.")
     ] = None
+    icc: Annotated[float, flag("X", "The working correlation inside a cluster.")] = 0.0
+
+
+@dataclass(frozen=True)
+class TrialModel(Model):
+    """The same, for a table that holds its own covariates."""
+
     covariates: Annotated[
         list[str] | None, flag("COL,...", "Numbers or categories to adjust for. Repeatable.")
     ] = None
-    icc: Annotated[float, flag("X", "The working correlation inside a cluster.")] = 0.0

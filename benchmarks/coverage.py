@@ -9,6 +9,7 @@ import numpy as np
 
 import satopt as so
 from benchmarks.measuring import verdict
+from benchmarks.trial_coverage import cr2_coverage
 from satopt.analysis.inversion import RandomizationTest
 from satopt.designs.drawing import Draws
 
@@ -21,6 +22,14 @@ PAIRS = {
     ),
     "patches": (lambda p, share: so.patches(p, 8, treated=share), so.Regression()),
 }
+# Under these the estimator is that of a plain call to analyze.
+BLOCKED = {
+    "blocked": lambda p, share, blocks: so.blocked(p, so.clustered(p, share), blocks),
+    "blocked and rerandomized": lambda p, share, blocks: so.balance(
+        p, so.blocked(p, so.clustered(p, share), blocks), on="baseline", keep=0.2, pool=2000
+    ),
+    "matched": lambda p, share, _: so.matched(p, so.clustered(p, share), on="baseline"),
+}
 
 
 def population_of(clusters: int, graph: bool, seed: int) -> so.Population:
@@ -31,6 +40,29 @@ def population_of(clusters: int, graph: bool, seed: int) -> so.Population:
     baseline = np.repeat(rng.normal(size=clusters), sizes) + rng.normal(size=sizes.sum())
     population = population.replace(baseline=baseline, uncertainty=so.Uncertainty(0.5, 1))
     return population if graph else population.replace(graph=None)
+
+
+def in_blocks(clusters: int, seed: int) -> tuple[so.Population, np.ndarray]:
+    """Return such clusters in blocks of 1 to 12, which differ ten times as much as their shocks."""
+    population, rng = population_of(clusters, False, seed), np.random.default_rng([seed, 1])
+    index, sizes = population.layout.index, np.resize([1, 2, 3, 4, 5, 6, 7, 12], clusters)
+    blocks = np.repeat(np.arange(clusters), sizes)[index]
+    baseline = 5 * rng.normal(size=clusters)[blocks] + rng.normal(size=len(index))
+    return population.replace(baseline=baseline), blocks
+
+
+def source_of(pair: str, clusters: int, share: float, seed: int) -> tuple[Draws, so.Estimator]:
+    """Return a population with its design, and the estimator."""
+    with warnings.catch_warnings(action="ignore", category=so.SatoptWarning):
+        if pair in BLOCKED:
+            population, blocks = in_blocks(clusters, seed)
+            design = BLOCKED[pair](population, share, blocks)
+            return Draws(population, design), so.DifferenceInMeans()
+        (make, estimator), population = (
+            PAIRS[pair],
+            population_of(clusters, pair == "patches", seed),
+        )
+        return Draws(population, make(population, share)), estimator
 
 
 def experiment(
@@ -57,14 +89,10 @@ def study(
     pair: str, outcome: str, clusters: int, share: float, populations: int, each: int
 ) -> tuple[float, float]:
     """Return the coverage of 95% intervals, and their median width over a known deviation's."""
-    (make, estimator), rows = PAIRS[pair], []
+    rows = []
     for seed in range(populations):
-        population, rng = (
-            population_of(clusters, pair == "patches", seed),
-            np.random.default_rng(seed),
-        )
-        with warnings.catch_warnings(action="ignore", category=so.SatoptWarning):
-            source = Draws(population, make(population, share))
+        source, estimator = source_of(pair, clusters, share, seed)
+        population, rng = source.population, np.random.default_rng(seed)
         weigher, runs, truths = source.weigher(estimator), [], []
         weigher.effects = weigher.effects[:1]
         for one in (
@@ -84,13 +112,14 @@ def study(
 
 def coverage(data: Path) -> Iterator[str]:
     """Run 1,000 experiments in each case: 200 on each of five populations."""
-    for pair, clusters, share in product(PAIRS, (10, 24, 50), (0.2, 0.5)):
+    cases = [*product(PAIRS, (10, 24, 50), (0.2, 0.5)), *product(BLOCKED, (40,), (0.25, 0.5))]
+    for pair, clusters, share in cases:
         covers, widths = np.transpose([study(pair, o, clusters, share, 5, 200) for o in OUTCOMES])
-        met = covers.min() >= 0.93 and widths.max() <= (
-            1.4 if clusters >= 24 else np.finfo(float).max
-        )
+        widest = 1.35 if pair in BLOCKED else 1.4 if clusters >= 24 else np.finfo(float).max
+        met = covers.min() >= 0.93 and widths.max() <= widest
         figures = "; ".join(
             f"{o} {c:.1%}, {w:.2f}" for o, c, w in zip(OUTCOMES, covers, widths, strict=True)
         )
-        target = verdict(met, "93%; bounded; 1.4 from 24")
+        target = verdict(met, f"93%; {widest}" if clusters >= 24 else "93%; bounded")
         yield f"{pair}, {clusters} clusters, {share}: {figures} {target}"
+    yield from cr2_coverage()

@@ -179,14 +179,15 @@ def _by_saturation(data: TrialData, weighting: str, notes: list[str]) -> dict[st
     if not kept.any():
         return {}
     observed = data.outcomes[kept], data.treated[kept], data.clusters[kept]
-    labels = data.design.block_labels()
-    blocks = None if labels is None else labels.factorize()[0]
-    cells = CellMeans(*observed, data.saturations, weighting, blocks)
+    cells = CellMeans(*observed, data.saturations, weighting, data.blocks)
     if mixed.any() and data.z.any():
         notes.append("The means by saturation are those of the eligible units.")
     tests = cells.joint_tests()
     unequal = data.design.has_fixed_counts or np.ptp(data.probabilities) > _NEARLY_EQUAL
-    if tests["spillover"] is not None and unequal:
+    compares = len(cells.levels) > 1 and cells.clusters.max() > 1
+    if compares and data.design.is_rerandomized:
+        notes.append("The errors by saturation take no credit for the balancing.")
+    if compares and unequal:
         tests["spillover"] = None
         notes.append(
             "The clusters did not have equal chances of each saturation, so the spillovers by "

@@ -62,9 +62,10 @@ class TrialData:
         layout, everyone = design.layout, design.layout.everyone
         treated, rows = read_treatment(everyone, assignment)
         counts = layout.sums(treated[layout.unit_rows]).astype(np.int64)
-        saturations = matching.saturations(design, assignment, rows, counts)
+        notes: list[str] = []
+        saturations = matching.saturations(design, assignment, rows, counts, notes)
         require_possible(design, treated, saturations)
-        values, notes = matching.outcome_values(everyone, outcomes, assignment, rows), list[str]()
+        values = matching.outcome_values(everyone, outcomes, assignment, rows)
         measured = matching.measured_units(design, population, notes)
         if (extra := ~measured & ~np.isnan(values)).any():
             notes.append(
@@ -104,6 +105,13 @@ class TrialData:
         layout = self.design.layout
         idle = ~layout.to_all_clusters(np.ones(len(layout.sizes), bool))
         return np.argsort(np.argsort(idle, kind="stable"))[layout.everyone.index]
+
+    @cached_property
+    def blocks(self) -> Ints | None:
+        """The block of each of those clusters. The ones with nobody eligible form their own."""
+        if (labels := self.design.block_labels()) is None:
+            return None
+        return np.pad(labels.factorize()[0] + 1, (0, self.clusters.max() + 1 - len(labels)))
 
     @cached_property
     def probabilities(self) -> Floats:

@@ -54,13 +54,22 @@ def _is_column(series: pd.Series, layout: Layout, frame: pd.DataFrame, rows: Int
     return True
 
 
-def saturations(design: Design, frame: pd.DataFrame, rows: Ints, counts: Ints) -> Floats:
+def saturations(
+    design: Design, frame: pd.DataFrame, rows: Ints, counts: Ints, notes: list[str]
+) -> Floats:
     """Return each cluster's saturation: as the table states it, or else as its count implies."""
     layout = design.layout
     if "saturation" in frame:
         stated = checks.floats(frame["saturation"], "saturation")[np.argsort(rows)]
         stated = checks.finite(stated[layout.unit_rows], "saturation", layout.units, "unit")
-        return layout.cluster_labels(stated, "saturation").to_numpy()
+        stated = layout.cluster_labels(stated, "saturation").to_numpy()
+        off = np.abs(counts - stated * layout.sizes) > 1 + 1e-6
+        if not (design.is_saturation_design and off.any()):
+            return stated
+        notes.append(
+            "The count of treated units does not fit the column 'saturation' in cluster "
+            f"{checks.listing(layout.labels[off])}, so all saturations are taken from the counts."
+        )
     shares = counts / layout.sizes
     if design.is_deterministic or not design.is_saturation_design:
         return shares

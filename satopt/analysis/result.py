@@ -52,7 +52,8 @@ class Analysis(Tabular):
         and against the lowest saturation ``spillover_treated`` and ``spillover_untreated``. Each
         has its CR2 error in ``_se`` and its degrees of freedom in ``_df``. ``clusters``,
         ``clusters_treated`` and ``clusters_untreated`` count the clusters that have outcomes.
-        There is none for over 25 saturations, or for a design that has no saturations.
+        Blocks are adjusted for. There is none for over 25 saturations,
+        or for a design that has no saturations.
     joint_tests : dict
         The p-values of ``"direct"`` and ``"spillover"``: that there is none at any saturation.
     weighting : str

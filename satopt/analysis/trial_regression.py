@@ -45,19 +45,22 @@ def by_cr2(
     chances = np.full(len(seen), trial.treated.mean())
     one = Assignments(population, trial.treated[None], trial.saturations[None], chances)
     nuisance = _nuisance(trial, estimator, weighting, notes)
-    columns = np.column_stack([*model.columns(one), *nuisance])[seen]
-    effects = list(dict.fromkeys([estimand, *model.reported]))
-    named = np.array([model.contrast(effect) for effect in effects])
-    index = population.layout.index[seen]
-    fit = CR2Fit(
-        columns,
-        trial.outcomes[seen],
-        index,
-        0 * index if trial.blocks is None else trial.blocks[index],
-        _weights(trial, estimator, weighting),
-        estimator.icc or 0.0,
-    )
-    found = [fit.contrast(np.pad(row, (0, columns.shape[1] - len(row)))) for row in named]
+    effects, index = list(dict.fromkeys([estimand, *model.reported])), population.layout.index[seen]
+    blocks = 0 * index if trial.blocks is None else trial.blocks[index]
+    working = _weights(trial, estimator, weighting), estimator.icc or 0.0
+
+    def contrasts(regressors: list[Floats]) -> list[Contrast]:
+        columns = np.column_stack([*regressors, *nuisance])[seen]
+        fit = CR2Fit(columns, trial.outcomes[seen], index, blocks, *working)
+        rows = map(model.contrast, effects)
+        return [fit.contrast(np.pad(row, (0, columns.shape[1] - len(row)))) for row in rows]
+
+    found = contrasts(model.columns(one))
+    if model.reported and population.network is None:
+        # Rounding and cluster sizes move exposure too, but only the saturations were randomized.
+        z, dealt = trial.treated, trial.saturations[population.layout.index] * population.linked
+        assigned = contrasts([1.0 * z, dealt, z * dealt][: model.width])
+        found = [b if np.isnan(b.estimate) else a for a, b in zip(found, assigned, strict=True)]
     if np.isnan(found[0].estimate):
         raise _unidentified(estimand, _remedy(trial, estimator))
     spread = np.ptp(trial.outcomes[seen])
@@ -67,7 +70,7 @@ def by_cr2(
         if not np.isnan(each.estimate)
     }
     has_error = estimates[estimand].interval is not None
-    notes += _cautions(found[0], has_error)
+    notes += _cautions(found[0], has_error) + _extrapolation(trial, estimator)
     return {
         **estimates[estimand]._asdict(),
         **{name: estimates.get(effect) for name, effect in NAMED.items() if model.reported},
@@ -195,6 +198,18 @@ def _cautions(found: Contrast, has_error: bool) -> list[str]:
             "estimate, so it relies on their means being nearly normal."
         ]
     return []
+
+
+def _extrapolation(trial: Trial, estimator: Regression) -> list[str]:
+    if estimator.exposure not in ("linear", "by_arm") or trial.population.network is not None:
+        return []
+    effect, low, high = estimator.estimand, trial.saturations.min(), trial.saturations.max()
+    if not effect.exposure_change or low <= min(effect.exposure) <= max(effect.exposure) <= high:
+        return []
+    return [
+        f"The saturations run from {low:.3g} to {high:.3g}, and {effect.description} extends the "
+        "fitted line beyond them."
+    ]
 
 
 def _is_as_named(trial: Trial, estimator: Regression) -> bool:

@@ -7,13 +7,17 @@ assumption. The ratio of its value at the real draw to its mean over the redraws
 studentizing the statistic would correct for. The interval is stretched by the root of that ratio,
 and for the fewer degrees of freedom of the smaller arm. It is never narrowed, so it stays exact
 for constant effects.
+
+Differences between blocks would swamp both sandwiches, so clusters are measured from their block's
+mean. What the blocks' means add to the variance is the same in both, and is not stretched.
 """
 
 import numpy as np
+from scipy import sparse
 
 from formulations.estimators.weigher import Weigher
 from formulations.support.arithmetic import ratio
-from formulations.support.typing import Floats
+from formulations.support.typing import Bools, Floats, Ints
 from satopt.designs.drawing import Draws
 
 _REDRAWS = (8, 64)
@@ -39,14 +43,19 @@ class Widening:
             groups[population.eligible] = design.groups.index[source.rows]
             self._groups = self._layout.regrouped(groups)  # each ineligible unit by itself
         batches = list(source.sample(int(np.clip(_CELLS // units, *_REDRAWS)), seed))
-        self._redraws = []
+        self._blocks, self._redraws = None, []
+        if (labels := batches[0].blocks) is not None:
+            self._blocks = _Blocks(labels.factorize()[0], self._sizes[:, 0] > 0)
         for effect in range(len(weigher.effects)):
             weights = np.hstack([weigher.weights(batch, effect) for batch in batches])
             totals, deviations = self._split(weights[:, ~np.isnan(weights[0])])
+            by_block = totals[:0]
+            if self._blocks is not None:
+                by_block, totals = self._blocks.split(totals)
             squares = [
                 ratio((each**2).sum(axis=1), totals.shape[1]) for each in (totals, deviations)
             ]
-            self._redraws.append((*squares, deviations))
+            self._redraws.append((*squares, deviations, by_block))
 
     def _split(self, values: Floats) -> tuple[Floats, Floats]:
         """Return each cluster's sum over its measured units, and the deviations from its mean."""
@@ -64,8 +73,13 @@ class Widening:
         sums, inside = (each[:, 0] for each in self._split(centred[:, None]))
         totals, deviations = (each[:, 0] for each in self._split(weights[:, None]))
         means = ratio(sums, self._sizes[:, 0])
-        mean_totals, mean_deviations, redrawn = self._redraws[effect]
-        null = mean_totals @ means**2
+        mean_totals, mean_deviations, redrawn, by_block = self._redraws[effect]
+        squares, shared = means**2, 0.0
+        if self._blocks is not None:
+            totals = self._blocks.split(totals[:, None])[1][:, 0]
+            levels, squares = self._blocks.means_and_variances(means)
+            shared = float(ratio(np.sum((levels @ by_block) ** 2), by_block.shape[1]))
+        null = mean_totals @ squares
         if self._groups is None:
             null += mean_deviations @ inside**2
         else:
@@ -73,7 +87,7 @@ class Widening:
 
         def shares(between: Floats, within: Floats) -> Floats:
             """Return each part's share of the variance, if all residuals varied alike."""
-            parts = np.r_[between * np.mean(means**2), self._by_group(within) * np.mean(inside**2)]
+            parts = np.r_[between * np.mean(squares), self._by_group(within) * np.mean(inside**2)]
             return ratio(parts, parts.sum())
 
         real, usual = shares(totals**2, deviations**2), shares(mean_totals, mean_deviations)
@@ -81,8 +95,36 @@ class Widening:
             return 1.0
         # A part that weighs much in the estimate has had its residual pulled towards 0.
         leverage = np.minimum(real, _MOST_LEVERAGE)
-        parts = np.r_[totals * means, self._by_group(deviations * inside)]
-        variance = parts**2 @ (1 / (1 - leverage)) * (1 - leverage @ leverage)
+        parts = np.r_[totals**2 * squares, self._by_group(deviations * inside) ** 2]
+        variance = parts @ (1 / (1 - leverage)) * (1 - leverage @ leverage)
         freedom = [max(1 / (each @ each) - 1, 1) for each in (real, usual)]
         mine, theirs = stdtrit(freedom, (1 + self._level) / 2)
-        return max(float(np.sqrt(variance / null) * mine / theirs), 1.0)
+        stretched = max(variance * (mine / theirs) ** 2, null)
+        return float(np.sqrt((stretched + shared) / (null + shared)))
+
+
+class _Blocks:
+    """Separates values by cluster into blocks and the rest. Clusters with no outcome hold 0."""
+
+    def __init__(self, index: Ints, present: Bools) -> None:
+        self._index, self._present = index, present
+        self._sum = sparse.csr_array((1.0 * present, (index, np.arange(len(index)))))
+        self._counts = self._sum @ np.ones(len(index))
+
+    def split(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return each block's sum of some columns, and the deviations from its mean."""
+        sums = self._sum @ values
+        means = ratio(sums, self._counts[:, None])[self._index]
+        return sums, (values - means) * self._present[:, None]
+
+    def means_and_variances(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return each block's mean, and an unbiased estimate of each cluster's own variance.
+
+        A deviation from the mean of n holds part of the others' noise too, which is subtracted.
+        The two clusters of a pair cannot be told apart, and share their variance.
+        """
+        sums, deviations = (each[:, 0] for each in self.split(values[:, None]))
+        squares, n = deviations**2, self._counts[self._index]
+        others = ratio((self._sum @ squares)[self._index], n * (n - 1))
+        variances = np.where(n > 2, ratio(n * (squares - others), n - 2), 2 * squares)
+        return ratio(sums, self._counts), variances * self._present

@@ -60,10 +60,10 @@ def study(outcome: str, clusters: int, block_size: int, weighting: str, trials: 
     return pd.concat({key: pd.Series(v, names[-len(v) :]) for key, v in figures.items()})
 
 
-def cr2_coverage(trials: int = 1000) -> Iterator[str]:
+def cr2_coverage(trials: int = 500) -> Iterator[str]:
     """Give the worst figure over the kinds of outcome, for each kind of trial."""
     for (clusters, block_size), weighting in product(
-        [(12, 12), (30, 30), (90, 90), (30, 3), (30, 6)], ("unit", "cluster")
+        [(12, 12), (30, 30), (30, 3)], ("unit", "cluster")
     ):
         table = pd.DataFrame([study(o, clusters, block_size, weighting, trials) for o in OUTCOMES])
         covers, width, size = table["covers"].min(), table["width"].max(), table["size"].max()

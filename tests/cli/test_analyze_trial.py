@@ -55,7 +55,8 @@ def test_it_gives_what_python_gives(satopt, table, flags, options):
     )
     assert found["interval"] == pytest.approx(list(expected.interval))
     assert found["joint_tests"] == pytest.approx(expected.joint_tests)
-    assert found["by_saturation"]["0.8"] == pytest.approx(expected.by_saturation.loc[0.8].to_dict())
+    means = pd.DataFrame(found["by_saturation"], dtype=float).T.rename(index=float)
+    pd.testing.assert_frame_equal(means, expected.by_saturation.astype(float), check_names=False)
     assert (found["missing"], found["method"]) == (2, "CR2")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from formulations.estimators.assignments import Assignments
 from formulations.estimators.base import Estimator
+from formulations.estimators.regression import Regression
 from formulations.estimators.weigher import Weigher
 from formulations.population import Population
 from formulations.population.layout import find
@@ -19,6 +20,7 @@ from satopt.designs.drawing import Draws
 _DEFAULT_DRAWS = (1_000, 10_000)
 _WORK = 3_000_000_000  # in the units of a weigher's cost: a few seconds
 _NOTABLE_WIDENING = 1.1
+_LOPSIDED = 0.1  # between the share treated and a half
 
 
 def by_redraws(
@@ -44,6 +46,13 @@ def by_redraws(
     main, *others = test.invert([(one, outcomes)])[0]
     varies = bool(np.ptp(data.y))
     notes += [*weigher.notes, *_cautions(main, data, draws, level)]
+    lopsided = abs(data.design.expected_treated / data.design.layout.n_units - 0.5) > _LOPSIDED
+    if data.design.is_rerandomized and lopsided and not isinstance(estimator, Regression):
+        notes.append(
+            "The design is balanced and its arms are unequal, so the interval is too narrow if "
+            "effects differ much between clusters. That of a regression on the covariates that "
+            "were balanced allows for this."
+        )
     fields = {
         **_estimate(main, varies)._asdict(),
         "covers": _covers(weigher, one, weigher.weights(one)[:, 0]),

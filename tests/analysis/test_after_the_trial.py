@@ -171,3 +171,13 @@ def test_an_assignment_that_ignores_the_blocks_is_refused():
     table = design.assign(0).assign(treated=np.arange(240) // 120).drop(columns="saturation")
     with pytest.raises(so.InputError, match="cannot have come from this design"):
         so.analyze(design, table, noise())
+
+
+@pytest.mark.parametrize("share", [0.25, 0.5])
+@pytest.mark.parametrize("estimator", ["difference_in_means", so.Regression(exposure=None)])
+def test_balance_with_unequal_arms_calls_for_a_regression(share, estimator):
+    population = ICC.replace(baseline=noise(1))
+    design = so.balance(population, so.clustered(population, share), on="baseline", pool=2000)
+    options = {"estimator": estimator, "population": population, "draws": 19}
+    notes = " ".join(so.analyze(design, design.assign(0), noise(), **options).notes)
+    assert ("arms are unequal" in notes) == (share == 0.25 and isinstance(estimator, str))

@@ -53,15 +53,17 @@ def analyze(
         From ``design.assign`` or `read_assignment`, in any row order. It needs the columns
         ``unit`` and ``treated``. Ids are matched as text.
     outcomes : Series, mapping or array
-        By unit id, or an array in the assignment's row order. A unit that is absent or NaN is
-        counted as missing.
+        By unit id, or an array in the assignment's row order. A measured unit that is absent or
+        NaN is counted as missing. The outcomes of other units are left out.
     estimator : Estimator or str, default "difference_in_means"
         The one that was chosen before the outcomes were seen.
     population : Population, optional
-        For its graph and its covariates. Its guesses about the effects are not used.
+        For its graph, its covariates and, if it says, who is measured. Its guesses about the
+        effects are not used.
     method : {"auto", "randomization", "variance formula"}
         How to get the interval. ``"auto"`` inverts the randomization test, except for the
-        difference in means under a saturation design with no blocks and no rerandomization.
+        difference in means among eligible units, under a saturation design with no blocks and no
+        rerandomization.
     seed : int
         For the test's redraws. They are independent of ``design.assign(seed)``.
     graph : sparse matrix, networkx graph, DataFrame or Population, optional
@@ -83,6 +85,19 @@ def analyze(
     Returns
     -------
     Analysis
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import satopt as so
+    >>> population = so.Population(np.arange(400) // 20, direct=1, spillover=2)
+    >>> design = so.RandomizedDesign(population, [0.25, 0.75] * 10)
+    >>> assignment = design.assign(seed=0)
+    >>> noise = np.random.default_rng(0).normal(0, 0.1, 400)
+    >>> outcomes = population.outcomes(assignment["treated"]) + noise
+    >>> result = so.analyze(design, assignment, outcomes, estimator=so.Regression(), draws=999)
+    >>> round(result.estimate, 1), result.method
+    (3.0, 'randomization')
     """
     checks.instance(design, "design", Design, "solution.design, or so.load_design(path)")
     seed, level = checks.whole(seed, "seed"), checks.chance(level, "level")

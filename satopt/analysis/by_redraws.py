@@ -116,6 +116,9 @@ def _covers(weigher: Weigher, one: Assignments, weights: Floats) -> str:
         )
     if weigher.assumes_nothing_of_exposure:
         return f"{effect.description}, between the design's own saturations. {same}"
+    mixed = (one.exposure[:, 0] - one.z[:, 0] * one.population.linked)[one.population.measured]
+    if effect.name == "total" and np.abs(mixed).max() < 1e-9:
+        return f"the total effect, if no spillover crosses between the arms. {same}"
     if abs(caught - wanted) <= 0.005 * whole:
         return f"{effect.description}, if the spillover {model}. {same}"
     direct = "the direct effect and " if effect.own_change else ""

@@ -173,7 +173,7 @@ class _SaturationTable(Tabular):
 
     def _footnotes(self) -> tuple[str, ...]:
         lines = []
-        if len(self.table) > 1:
+        if self.table.iloc[1:].filter(like="spillover").notna().any(axis=None):
             lines.append(
                 "Each spillover is that arm's mean less its mean at the lowest saturation."
             )

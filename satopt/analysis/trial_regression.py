@@ -55,7 +55,12 @@ def by_cr2(
         rows = map(model.contrast, effects)
         return [fit.contrast(np.pad(row, (0, columns.shape[1] - len(row)))) for row in rows]
 
-    found = contrasts(model.columns(one))
+    regressors = model.columns(one)
+    if model.reported and weighting == "cluster" and (linked := population.linked[seen]).any():
+        # The contrasts count the units that have a neighbour, which must weigh as all others do.
+        scale = linked.mean() / np.average(linked, weights=1 / np.bincount(index)[index])
+        regressors[1:] = [scale * each for each in regressors[1:]]
+    found = contrasts(regressors)
     if model.reported and population.network is None:
         # Rounding and cluster sizes move exposure too, but only the saturations were randomized.
         z, dealt = trial.treated, trial.saturations[population.layout.index] * population.linked
@@ -63,7 +68,7 @@ def by_cr2(
         found = [b if np.isnan(b.estimate) else a for a, b in zip(found, assigned, strict=True)]
     if np.isnan(found[0].estimate):
         raise _unidentified(estimand, _remedy(trial, estimator))
-    spread = np.ptp(trial.outcomes[seen])
+    spread = float(np.ptp(trial.outcomes[seen]))
     estimates = {
         effect: _estimate(each, level, spread)
         for effect, each in zip(effects, found, strict=True)

@@ -176,7 +176,7 @@ def _treatments(column: pd.Series, treated_label: Any, layout: Layout) -> Bools:
     arms = [arm_of(label) for label in labels]
     if treated_label is not None:
         arms = [int(each == treated_label or str(each) == str(treated_label)) for each in labels]
-        if sorted(arms) != [0, 1]:
+        if arms not in ([0, 1], [1, 0]):
             raise InputError(
                 f"{argument('treated_label', treated_label)} must name one of two labels, and "
                 f"{name!r} holds {checks.listing(labels)}. Name one of them, or recode the column."

@@ -60,6 +60,15 @@ def test_copying_a_clusters_units_gives_it_no_more_weight(table, icc):
     assert analyze(doubled, **options).estimate == pytest.approx(expected)
 
 
+def test_clusters_of_one_have_no_spillover_and_weigh_as_asked(table):
+    lone = pd.DataFrame({"cluster": range(20, 24), "saturation": 0, "treated": False})
+    table = pd.concat([table, lone], ignore_index=True)
+    exposure = so.Population(table["cluster"]).exposure(table["treated"])
+    table["y"] = table["treated"] + 2 * exposure
+    assert analyze(table).estimate == pytest.approx(1 + 2 * (1 - 4 / len(table)))
+    assert analyze(table, weighting="cluster").estimate == pytest.approx(1 + 2 * 12 / 16)
+
+
 def test_any_pools_the_saturations_above_zero(table):
     effect = so.Regression(so.Effect((0, 0), ("any", 0)), exposure="levels")
     means = table[~table["treated"]].groupby(table["saturation"] > 0)["y"].mean()

@@ -122,6 +122,10 @@ def _covers(weigher: Weigher, one: Assignments, weights: Floats) -> str:
     if abs(caught - wanted) <= 0.005 * whole:
         return f"{effect.description}, if the spillover {model}. {same}"
     direct = "the direct effect and " if effect.own_change else ""
+    # Which units are treated is chance, so compare with all the spillover that those could get.
+    treated = weights * one.z[:, 0]
+    if effect.own_change and (reached := treated @ one.population.linked) * treated.sum() > 0:
+        whole = reached / treated.sum()
     share = max(caught / whole, 0) + 0.0
     return (
         f"{direct}about {share:.0%} of the spillover, if that {model}. This is "

@@ -122,7 +122,7 @@ def jackknife_effects(data: TrialData, level: float, notes: list[str]) -> dict[s
 
 def _covers(data: TrialData) -> str:
     """Say what the estimator's mean is made of."""
-    linked = data.full_exposure.mean()
+    linked = data.full_exposure[data.z].mean()
     gap = data.contrast(data.exposure) / linked if linked else 1.0
     if gap > 0.995:
         text = "the total effect, if no spillover crosses between clusters"

@@ -119,9 +119,9 @@ class CR2Fit:
 
         self._factors, self._residuals, counts = _reduced(np.c_[level, basis], residuals, sizes)
         self._starts, self._blocks = np.cumsum(counts) - counts, _starts(block[starts])
-        # R_j a for the mean of all outcomes.
-        self._overall = self._factors[:, 0] * np.repeat(lengths[block[starts]], counts)
-        self._overall /= ones @ ones
+        # R_j a for the mean of all outcomes. A block of one cluster is taken as it is.
+        shared = lengths * (np.bincount(block[starts]) > 1) / (ones @ ones)
+        self._overall = self._factors[:, 0] * np.repeat(shared[block[starts]], counts)
         # A direction that one cluster fits alone leaves no residual to show its variance.
         rest = 1 - (self._factors**2).sum(axis=1)
         self._lost = rest < _SINGULAR
@@ -134,8 +134,7 @@ class CR2Fit:
 
     def mean(self, columns: Floats) -> Contrast:
         """Return the mean outcome that the fit gives if every row has these columns."""
-        estimate, pulls = self._pulls(columns - self._means[:-1])
-        pulls = None if pulls is None else pulls + self._overall * ~self._lost
+        estimate, pulls = self._pulls(columns - self._means[:-1], self._overall)
         return self._with_error(float(estimate + self._means[-1]), pulls)
 
     def wald(self, rows: Floats) -> WaldTest:
@@ -154,15 +153,15 @@ class CR2Fit:
         statistic = np.sum((estimates @ vectors) ** 2 / values)
         return WaldTest(float(statistic), len(found), self._freedom(pulls))
 
-    def _pulls(self, slopes: Floats) -> tuple[float, Floats | None]:
+    def _pulls(self, slopes: Floats, more: Floats | float = 0.0) -> tuple[float, Floats | None]:
         """Return the estimate, and every R_j a unless some one cluster sets part of it."""
         wanted = slopes / self._norms
         along = self._axes @ wanted
         if np.linalg.norm(wanted - along @ self._axes) > 1e-6 * np.linalg.norm(wanted) + 1e-14:
             return np.nan, None
         loadings = along / self._stretch
-        pulls = self._factors[:, 1:] @ loadings
-        needs_one = (np.abs(pulls[self._lost]) > 1e-6 * np.linalg.norm(loadings)).any()
+        pulls = self._factors[:, 1:] @ loadings + more
+        needs_one = (np.abs(pulls[self._lost]) > 1e-6 * np.linalg.norm(pulls)).any()
         return float(loadings @ self._fit), None if needs_one else pulls * ~self._lost
 
     def _with_error(self, estimate: float, pulls: Floats | None) -> Contrast:

@@ -93,6 +93,15 @@ def test_outcomes_that_were_not_to_be_measured_are_left_out_and_named():
     assert "measured in only one" in found.notes[0]
 
 
+@pytest.mark.parametrize("method", ["auto", "randomization"])
+def test_whole_clusters_cover_the_total_effect_whatever_their_eligible_shares(method):
+    population = village(graph=False)
+    for seed in range(4):
+        table, y = run(population, design := so.clustered(population), seed)
+        found = so.analyze(design, table, y, method=method, draws=19)
+        assert "the total effect, if no spillover crosses" in found.covers
+
+
 def test_a_treated_unit_that_is_not_eligible_is_named():
     population = village()
     table, y = run(population, design := so.stratified(population))

@@ -156,7 +156,8 @@ def test_a_level_with_one_cluster_has_no_error_and_is_named(table):
     table.loc[table["cluster"] == 1, "saturation"] = 0.45
     found = analyze(table)
     assert found.by_saturation.loc[0.45].filter(like="_se").isna().all()
-    assert found.by_saturation.loc[0.8, "direct_se"] > 0
+    rest = analyze(table[table["cluster"] != 1]).by_saturation
+    pd.testing.assert_frame_equal(found.by_saturation.drop(0.45), rest)
     assert any("Only one cluster, 1," in note and "merge" in note for note in found.notes)
     with pytest.raises(so.InputError, match=r"Only cluster 1 has .* Merge"):
         analyze(table, estimator=so.Regression(so.Effect((0, 0), (0.45, 0)), exposure="levels"))

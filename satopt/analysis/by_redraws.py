@@ -6,8 +6,10 @@ import numpy as np
 
 from formulations.estimators.assignments import Assignments
 from formulations.estimators.base import Estimator
+from formulations.estimators.regression import Regression
 from formulations.estimators.weigher import Weigher
 from formulations.population import Population
+from formulations.population.layout import find
 from formulations.support.display import percent
 from formulations.support.typing import Floats
 from satopt.analysis.data import TrialData
@@ -18,6 +20,7 @@ from satopt.designs.drawing import Draws
 _DEFAULT_DRAWS = (1_000, 10_000)
 _WORK = 3_000_000_000  # in the units of a weigher's cost: a few seconds
 _NOTABLE_WIDENING = 1.1
+_LOPSIDED = 0.1  # between the share treated and a half
 
 
 def by_redraws(
@@ -31,10 +34,11 @@ def by_redraws(
     notes: list[str],
 ) -> dict[str, Any]:
     """Return the fields of an `Analysis` that describe the estimator's result."""
-    rows = Draws(population, data.design).rows
+    rows = find(population.units, data.design.units)
     source = Draws(population.with_outcomes_for(data.seen[rows]), data.design)
     source.require_defined(estimator)
-    one, outcomes = source.batch(data.saturations[None], data.treated[None]), data.outcomes[rows]
+    treated, outcomes = data.treated[data.design.layout.unit_rows], data.outcomes[rows]
+    one = source.batch(data.saturations[None], treated[None])
     weigher = estimator.weigher(one)
     if draws is None:
         draws = int(np.clip(_WORK // weigher.cost, *_DEFAULT_DRAWS)) // 1000 * 1000 - 1
@@ -42,6 +46,13 @@ def by_redraws(
     main, *others = test.invert([(one, outcomes)])[0]
     varies = bool(np.ptp(data.y))
     notes += [*weigher.notes, *_cautions(main, data, draws, level)]
+    lopsided = abs(data.design.expected_treated / data.design.layout.n_units - 0.5) > _LOPSIDED
+    if data.design.is_rerandomized and lopsided and not isinstance(estimator, Regression):
+        notes.append(
+            "The design is balanced and its arms are unequal, so the interval is too narrow if "
+            "effects differ much between clusters. That of a regression on the covariates that "
+            "were balanced allows for this."
+        )
     fields = {
         **_estimate(main, varies)._asdict(),
         "covers": _covers(weigher, one, weigher.weights(one)[:, 0]),
@@ -105,9 +116,16 @@ def _covers(weigher: Weigher, one: Assignments, weights: Floats) -> str:
         )
     if weigher.assumes_nothing_of_exposure:
         return f"{effect.description}, between the design's own saturations. {same}"
+    mixed = (one.exposure[:, 0] - one.z[:, 0] * one.population.linked)[one.population.measured]
+    if effect.name == "total" and np.abs(mixed).max() < 1e-9:
+        return f"the total effect, if no spillover crosses between the arms. {same}"
     if abs(caught - wanted) <= 0.005 * whole:
         return f"{effect.description}, if the spillover {model}. {same}"
     direct = "the direct effect and " if effect.own_change else ""
+    # Which units are treated is chance, so compare with all the spillover that those could get.
+    treated = weights * one.z[:, 0]
+    if effect.own_change and (reached := treated @ one.population.linked) * treated.sum() > 0:
+        whole = reached / treated.sum()
     share = max(caught / whole, 0) + 0.0
     return (
         f"{direct}about {share:.0%} of the spillover, if that {model}. This is "

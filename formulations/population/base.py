@@ -114,6 +114,7 @@ class Population(OutcomeModel, Tabular):
         if "graph" in values:
             graph, directed = values["graph"], values.get("directed", False)
             state["network"] = None if graph is None else Network.of(graph, self.units, directed)
+        state["layout"] = self.layout.with_graph(self.network is not None)
         for name, key, read in (
             ("previous", "previous", partial(everyone.with_gaps, name="previous")),
             ("covariates", "_covariates", partial(read_covariates, everyone)),
@@ -299,7 +300,8 @@ class Population(OutcomeModel, Tabular):
         if np.array_equal(seen, self.measured):
             return self
         new = copy.copy(self)
-        vars(new)["layout"] = self.everyone.among(self.eligible, checks.frozen(seen.copy()))
+        layout = self.everyone.among(self.eligible, checks.frozen(seen.copy()))
+        vars(new)["layout"] = layout.with_graph(self.layout.has_graph)
         vars(new).pop("sources", None)
         return new
 

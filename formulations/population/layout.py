@@ -43,6 +43,8 @@ class Layout:
     surveyed : numpy.ndarray or None
         Whether each of all the units will be measured, if that was stated. A design keeps it for
         the analysis.
+    has_graph : bool
+        Whether the population has a graph. A design keeps that too, though not the graph.
     """
 
     labels: pd.Index
@@ -51,6 +53,7 @@ class Layout:
     source_rows: pd.Index | None = None
     part_of: "tuple[Layout, Bools] | None" = None
     surveyed: Bools | None = None
+    has_graph: bool = False
 
     @classmethod
     def of(cls, clusters: Any, units: Any = None) -> "Layout":
@@ -90,6 +93,10 @@ class Layout:
             checks.frozen(np.bincount(index)),
         )
         return Layout(self.labels[present], sizes, members, None, (self, eligible), measured)
+
+    def with_graph(self, has_graph: bool) -> "Layout":
+        """Return the same layout, marked as having a graph or none."""
+        return self if has_graph == self.has_graph else replace(self, has_graph=has_graph)
 
     @property
     def everyone(self) -> "Layout":

@@ -103,7 +103,7 @@ def analyze(
     seed, level = checks.whole(seed, "seed"), checks.chance(level, "level")
     checks.choice(weighting, "weighting", WEIGHTINGS)
     draws, estimator = (
-        draws if draws is None else checks.whole(draws, "draws", 1),
+        draws if draws is None else checks.draws(draws),
         as_estimator(estimator),
     )
     if population is None and isinstance(graph, Population):
@@ -113,6 +113,12 @@ def analyze(
         graph = population if graph is None else graph
     data = TrialData.of(design, assignment, outcomes, population, graph, directed)
     notes, measured = list(data.notes), data.measured
+    if design.layout.has_graph and data.shares is None:
+        notes.append(
+            "The design was made with a graph, and this analysis has none, so it takes a unit's "
+            "neighbours to be its cluster-mates. If spillover follows the graph, the interval can "
+            f"be far too narrow. Give the graph with {worded(python='graph=', command='--edges')}."
+        )
     surveyed = data.treated[measured], data.seen[measured], data.clusters[measured]
     counts = count_by_arm(*surveyed, notes, design.eligible[measured])
     if not data.z.any() and estimator.name in NAMED:

@@ -12,6 +12,7 @@ from formulations.population.tables import read_treatment
 from formulations.support import checks
 from formulations.support.arithmetic import centred
 from formulations.support.errors import InputError
+from formulations.support.foreign import as_frame
 from formulations.support.typing import Bools, Floats, Ints, Sparse
 from satopt.analysis import matching
 from satopt.analysis.attrition import require_both_arms
@@ -60,6 +61,7 @@ class TrialData:
     ) -> "TrialData":
         """Match the arguments of `analyze` to each other, and check them."""
         layout, everyone = design.layout, design.layout.everyone
+        assignment = as_frame(assignment)
         treated, rows = read_treatment(everyone, assignment)
         counts = layout.sums(treated[layout.unit_rows]).astype(np.int64)
         notes: list[str] = []

@@ -8,8 +8,8 @@ import pandas as pd
 
 from formulations.population import Population
 from formulations.population.graph import Network
+from formulations.population.labelled import unit_rows
 from formulations.population.layout import Layout, as_index, as_text, find
-from formulations.population.tables import rows_of
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Bools, Floats, Ints, Sparse
@@ -22,9 +22,8 @@ def outcome_values(layout: Layout, outcomes: Any, frame: pd.DataFrame, rows: Int
         ids = as_index(list(outcomes), "outcomes").rename("unit")
         outcomes = pd.Series(list(outcomes.values()), ids)
     values = checks.floats(outcomes, "outcomes")
-    if isinstance(outcomes, pd.Series) and not _is_column(outcomes, layout, frame, rows):
-        fix = "Index the outcomes by unit id, or pass an array in the assignment's row order."
-        rows = rows_of(as_index(outcomes.index, "outcomes"), layout, "outcomes", fix)
+    if isinstance(outcomes, pd.Series):
+        rows = unit_rows(outcomes.index, layout.units, "outcomes", frame.index, rows)
     elif values.shape != rows.shape:
         raise InputError(
             f"outcomes has shape {values.shape} but the assignment has {len(rows):,} rows. Give "
@@ -38,20 +37,6 @@ def outcome_values(layout: Layout, outcomes: Any, frame: pd.DataFrame, rows: Int
             "number, or NaN if it is missing."
         )
     return result
-
-
-def _is_column(series: pd.Series, layout: Layout, frame: pd.DataFrame, rows: Ints) -> bool:
-    """Return whether a Series is indexed by the assignment's row numbers, not by unit id."""
-    if series.index.name is not None or not series.index.equals(frame.index):
-        return False
-    by_id = find(series.index, layout.units)
-    if (by_id >= 0).all() and (by_id != rows).any():
-        raise InputError(
-            f"The index of outcomes ({checks.listing(series.index, 3)}) could be the assignment's "
-            "row numbers or unit ids. Pass outcomes.rename_axis('unit') to match by id, or "
-            "outcomes.to_numpy() to match by row."
-        )
-    return True
 
 
 def saturations(

@@ -68,7 +68,7 @@ class Trial:
         treated_label: Any,
     ) -> "Trial":
         """Check the arguments of `analyze_trial` that describe the data."""
-        checks.instance(table, "table", pd.DataFrame, "one row per unit, as from pandas.read_csv")
+        table = checks.frame(table, "table", "one row per unit, as from pandas.read_csv")
         notes: list[str] = []
         clusters = _column(table, cluster, "cluster")
         ids = _ids(table, unit, clusters, graph, notes)

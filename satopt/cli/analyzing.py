@@ -25,13 +25,13 @@ def run(
     seed: int,
     weighting: str,
     json: bool,
-    model: Model | None = None,
+    model: Model,
 ) -> None:
     """Read the design, what was fielded and the outcomes, and print the analysis."""
     _refuse_a_table(saved)
     design, plan = inputs.saved_design(saved), None
-    regression = model and regression_of(model)
-    if model and model.icc and not regression:
+    regression = regression_of(model)
+    if model.icc and not regression:
         raise InputError("--icc is for a regression. Name its effect with --estimand.")
     planned = None if design.saved_plan is None or regression else SavedPlan(saved, design)
     if planned is None and (idle := [f"--{name}" for name in changed(planning)]):

@@ -26,7 +26,7 @@ from satopt.cli.options.common import (
 from satopt.cli.options.limits import Limits
 from satopt.cli.options.reading import EdgeFile, Format, Guesses, Links, PlanningTable, Results
 from satopt.cli.options.sizing import Sizing
-from satopt.cli.options.trial import TrialModel, TrialTable
+from satopt.cli.options.trial import Model, TrialModel, TrialTable
 
 # As a shell reports a program that the signal itself has ended.
 INTERRUPTED, CLOSED_PIPE = 130, 141
@@ -278,6 +278,7 @@ def analyze(
     design: SavedDesign,
     results: Results,
     planning: PlanningTable,
+    model: Model,
     *,
     seed: Annotated[int, flag("N", "Seeds the randomization test.")] = 0,
     weighting: Weighting = "unit",
@@ -289,18 +290,19 @@ def analyze(
     """Estimate the effect, test it and give an interval.
 
     If DESIGN holds a plan, this runs the planned analysis, which needs the graph and the covariates
-    that it was planned with.
+    that it was planned with. Otherwise it is the difference in means. --estimand or --exposure asks
+    for a regression instead.
     """
     from satopt.cli import analyzing
 
-    analyzing.run(design, results, planning, edges, links, form, seed, weighting, json)
+    analyzing.run(design, results, planning, edges, links, form, seed, weighting, json, model)
 
 
 @app.command(
     epilog=_examples(
         "satopt analyze-trial trial.csv --outcome income --cluster village --plot means.png",
         "satopt analyze-trial trial.dta --outcome income --saturation share --blocks district \\",
-        "  --exposure levels --own 0,0 --between 0.8,0.4 --weighting cluster",
+        "  --exposure levels --estimand 0@0.8,0@0.4 --weighting cluster",
     )
 )
 def analyze_trial(

@@ -32,7 +32,7 @@ def write_design(
     roles = {} if layout.part_of is None else {"eligible": layout.eligible}
     if layout.surveyed is not None and not np.array_equal(layout.measured, layout.eligible):
         roles["measured"] = layout.measured
-    layout = layout.everyone
+    layout, has_graph = layout.everyone, layout.has_graph
     content = {
         "format": _FORMAT,
         # A file that needs nothing new stays readable by the release that wrote version 1.
@@ -45,6 +45,8 @@ def write_design(
         "membership": None if layout.members is None else layout.index.tolist(),
     }
     content |= {name: flags.astype(int).tolist() for name, flags in roles.items()}
+    if has_graph:
+        content["graph"] = True
     if plan is not None:
         content["plan"] = plan
     content["sha256"] = _checksum(content)
@@ -143,7 +145,8 @@ def layout_from(content: dict[str, Any]) -> Layout:
     if not fits or not np.array_equal(np.bincount(index), sizes):
         raise ValueError("the membership does not agree with the units and the sizes")
     everyone = Layout(labels, checks.frozen(sizes), (units, checks.frozen(index)))
-    return read_roles(everyone, content.get("eligible"), content.get("measured"))
+    layout = read_roles(everyone, content.get("eligible"), content.get("measured"))
+    return layout.with_graph(content.get("graph") is True)
 
 
 def _checksum(content: dict[str, Any]) -> str:

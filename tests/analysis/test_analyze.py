@@ -236,7 +236,7 @@ def test_another_seed_than_the_saved_one_is_noted(population, tmp_path):
         (lambda a, y: (a.drop(columns="treated"), y), "column 'treated'"),
         (lambda a, y: (a["treated"], y), "DataFrame"),
         (lambda a, y: (a, y[1:]), "one number per row"),
-        (lambda a, y: (a, {"nobody": 1.0}), "no unit 'nobody'"),
+        (lambda a, y: (a, {"nobody": 1.0}), "'nobody', which is not a unit"),
         (lambda a, y: (a, np.where(y > 2, np.inf, y)), "infinite"),
         (lambda a, y: (a, np.where(a["treated"], np.nan, y)), "No treated unit"),
     ],

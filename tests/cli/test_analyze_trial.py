@@ -113,3 +113,17 @@ def test_analyze_points_here_when_it_is_given_a_table_for_a_design(satopt, table
     assert "satopt analyze-trial trial.csv" in satopt("analyze trial.csv trial.csv --outcome y").err
     Path("design.json").write_text("")
     assert "is damaged" in satopt("analyze design.json trial.csv").err
+
+
+def test_analyze_takes_the_same_flags_for_an_effect(satopt):
+    design = so.RandomizedDesign(so.Population(np.arange(180) // 10), [0, 0.4, 0.8] * 6)
+    table = design.assign(0).assign(outcome=np.random.default_rng(0).normal(size=180))
+    design.save("design.json")
+    table.to_csv("fielded.csv", index=False)
+    line = "analyze design.json fielded.csv --icc 0.1"
+    found = satopt(f"{line} --estimand 0@0.8,0@0 --exposure levels --json").json
+    estimator = so.Regression(so.Effect((0, 0), (0.8, 0)), exposure="levels", icc=0.1)
+    expected = so.analyze(design, table, table["outcome"], estimator=estimator)
+    assert found["interval"] == pytest.approx(list(expected.interval))
+    assert "--estimand" in satopt(line).err
+    assert "not planned" in satopt(f"{line} --estimand total --covariates age").err

@@ -70,8 +70,8 @@ def test_reformatting_does_no_harm(tmp_path):
     [
         (lambda data: data[:200], "not valid JSON"),
         (lambda data: b"", "not valid JSON"),
-        (lambda data: b"\x80\x04\x95", "not valid JSON"),
-        (lambda data: b"[" * 100_000, "not valid JSON"),
+        (lambda data: b"\x80\x04\x95", "not a satopt design"),
+        (lambda data: b'{"a":' + b"[" * 100_000, "not valid JSON"),
         (lambda data: b"[1]", "not a satopt design"),
         (lambda data: data.replace(b"0.35", b"0.36"), "checksum"),
         (lambda data: data.replace(b"0.35", b"NaN"), "not a finite number"),

@@ -138,3 +138,22 @@ def test_single_precision_labels_survive_a_file(tmp_path):
     assignment = so.read_assignment(tmp_path / "a.csv")
     outcomes = 2.0 * assignment["treated"].to_numpy()
     assert so.analyze(design, assignment, outcomes, draws=9).estimate == pytest.approx(2)
+
+
+@pytest.mark.parametrize("ids", IDS.values(), ids=IDS)
+def test_outcomes_after_attrition_are_read_rightly_or_refused(ids):
+    population = so.Population(list("abc") * 4, units=ids)
+    design = so.stratified(population)
+    fielded = design.assign(seed=3).assign(y=np.random.default_rng(0).normal(size=12))
+    kept = fielded.drop([0, 7])
+    right = kept.groupby("treated")["y"].mean().diff().iloc[1]
+
+    def estimate(outcomes):
+        return so.analyze(design, fielded, outcomes, draws=9).estimate
+
+    assert estimate(kept.set_index("unit")["y"].iloc[::-1]) == pytest.approx(right)
+    with pytest.raises(so.InputError, match="index of outcomes"):
+        estimate(kept.reset_index()["y"])
+    if list(ids) != list(range(12)):
+        with pytest.raises(so.InputError, match="index of outcomes"):
+            estimate(kept["y"])

@@ -1,5 +1,6 @@
 """Underestimates of the terms that tie clusters together, each a sum over clusters."""
 
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,8 +10,9 @@ from formulations.forms.curvature import project
 from formulations.forms.region import Region
 from formulations.forms.terms import Bias, Coupling
 from formulations.support.typing import Floats, Ints, Sparse
+from satopt.solvers.bounds.spectrum import eigenvalue_limits
 
-# Beyond this, eigenvalues cost more than the search, and Gershgorin's circles stand in.
+# Beyond this, dense eigenvalues cost more than the search.
 _MOST_DENSE_CLUSTERS = 1000
 _CROSS_TERM_BOUNDS: WeakKeyDictionary[Bias, tuple[Floats, Floats]] = WeakKeyDictionary()
 
@@ -24,13 +26,28 @@ def diagonal_bounds(matrix: Sparse, sizes: Ints) -> tuple[Floats, Floats]:
     """
     weights = np.asarray(abs(matrix).sum(axis=1))
     linked = weights > 0
-    if not linked.any() or len(sizes) > _MOST_DENSE_CLUSTERS:
+    if not linked.any():
         return -weights, weights
     # A cluster with no links needs some weight, or it could make up any total at no cost.
     weights = np.where(linked, weights, (weights / sizes)[linked].mean() * sizes)
     scaling = sparse.diags_array(weights**-0.5)
-    values = np.linalg.eigvalsh(project((scaling @ matrix @ scaling).toarray(), scaling @ sizes))
-    return (values[0] - 1e-10) * weights, (values[-1] + 1e-10) * weights
+    scaled, normal = scaling @ matrix @ scaling, scaling @ sizes
+    if len(sizes) <= _MOST_DENSE_CLUSTERS:
+        low, high = np.linalg.eigvalsh(project(scaled.toarray(), normal))[[0, -1]]
+    else:
+        low, high = np.clip(eigenvalue_limits(_on_plane(scaled, normal), len(sizes)), -1, 1)
+    return (low - 1e-10) * weights, (high + 1e-10) * weights
+
+
+def _on_plane(matrix: Sparse, normal: Floats) -> Callable[[Floats], Floats]:
+    """Return the product with a matrix that is projected on the plane with this normal."""
+    unit = normal[:, None] / np.linalg.norm(normal)
+
+    def times(columns: Floats) -> Floats:
+        product = matrix @ (columns - unit @ (unit.T @ columns))
+        return product - unit @ (unit.T @ product)
+
+    return times
 
 
 def cross_term_bounds(bias: Bias, sizes: Ints) -> tuple[Floats, Floats]:

@@ -36,7 +36,7 @@ def drafts_of(paths: Sequence[str | os.PathLike[str]]) -> Iterator[list[Path]]:
 
     A file that is replaced keeps its permissions, and links to it lead to the new content.
     """
-    targets = [Path(os.path.realpath(as_path(path))) for path in paths]
+    targets = [Path(os.path.realpath(p)) if os.path.islink(p) else p for p in map(as_path, paths)]
     drafts = [_beside(target) for target in targets]
     try:
         for path, target, draft in zip(paths, targets, drafts, strict=True):

@@ -13,7 +13,6 @@ from formulations.population.layout import Layout
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats, Ints, override
 from satopt.designs import randomness
-from satopt.designs.base import BATCH_CELLS
 from satopt.designs.blocks import block_numbers, read_blocks
 from satopt.designs.controlled import ControlledRounding
 from satopt.designs.randomized import RandomizedDesign
@@ -26,6 +25,7 @@ from satopt.designs.rounding import (
     split,
 )
 from satopt.designs.stages import Stages
+from satopt.designs.two_stages import BATCH_CELLS
 
 
 class BlockedDesign(RandomizedDesign):

@@ -66,9 +66,10 @@ def matched(population: Population, design: Design, *, on: Any = None) -> Design
     """Randomize a design inside the smallest blocks of similar clusters.
 
     Two saturations in equal shares give pairs, three give triples, and so on. Clusters are compared
-    by the Mahalanobis distance between their means. Pairs have the least total distance, with the
-    best choice of an odd cluster out. Larger groups are improved until no exchange of two clusters
-    helps, which does not prove them the best. Over 1,000 clusters are first cut into regions.
+    by the Mahalanobis distance between their measured units' means. Pairs have the least total
+    distance, with the best choice of an odd cluster out. Larger groups are improved until no
+    exchange of two clusters helps, which does not prove them the best. Over 1,000 clusters are
+    first cut into regions.
 
     Parameters
     ----------

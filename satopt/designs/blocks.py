@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from formulations.population.layout import Layout, require_distinct
+from formulations.support.errors import InputError
 from formulations.support.typing import Ints
 
 
@@ -13,6 +14,11 @@ def read_blocks(layout: Layout, blocks: Any) -> pd.Series | None:
     """Return each cluster's block, from a label for each unit or a mapping by cluster."""
     if blocks is None:
         return None
+    if isinstance(blocks, str):
+        raise InputError(
+            f"blocks is {blocks!r}. Give the labels themselves, as in table[{blocks!r}], or a "
+            "mapping by cluster."
+        )
     labels = layout.cluster_labels(blocks, "block")
     require_distinct(labels.unique(), "block")
     return pd.Series(labels, layout.labels.rename("cluster"), name="block")

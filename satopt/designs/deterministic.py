@@ -103,8 +103,8 @@ class DeterministicDesign(BuiltInDesign):
 
     def _title(self) -> str:
         return (
-            f"Deterministic design: treats {self._counts.sum():,} of {self.layout.n_units:,} "
-            f"units in {len(self.labels):,} clusters{self._in_blocks()}"
+            f"Deterministic design: treats {self._counts.sum():,} of {self.layout.counted} "
+            f"in {len(self.labels):,} clusters{self._in_blocks()}"
         )
 
     @override

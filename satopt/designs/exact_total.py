@@ -6,7 +6,6 @@ import numpy as np
 
 from formulations.population import Population
 from formulations.population.layout import Layout
-from formulations.support import checks
 from formulations.support.typing import Floats, Ints, override
 from satopt.designs.blocks import block_numbers, read_blocks
 from satopt.designs.built_in import BuiltInDesign
@@ -44,7 +43,7 @@ class ExactTotalDesign(BuiltInDesign):
     ) -> None:
         super().__init__(population)
         layout = self.layout
-        self._treated = checks.treated_count(treated, layout.n_units)
+        self._treated = layout.treated_count(treated)
         self.blocks, self.second_stage = read_blocks(layout, blocks), OneSplitGroup(layout)
         self._block = block_numbers(layout, self.blocks)
         self._pivotal, self._back = Pivotal([self._block]), np.argsort(layout.text_order)
@@ -107,6 +106,6 @@ class ExactTotalDesign(BuiltInDesign):
 
     def _title(self) -> str:
         return (
-            f"Clustered design: treats exactly {self._treated:,} of {self.layout.n_units:,} units "
+            f"Clustered design: treats exactly {self._treated:,} of {self.layout.counted} "
             f"in {len(self.labels):,} clusters{self._in_blocks()}, splitting at most one"
         )

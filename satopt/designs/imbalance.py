@@ -1,12 +1,17 @@
-"""Mahalanobis distances on covariates: between clusters, and between the arms of a draw."""
+"""Mahalanobis distances on covariates: between clusters, and between the arms of a draw.
+
+Only measured units count, since only their covariates can bias an estimate. One that is not
+eligible has no arm of its own, so it is shared out among the eligible units of its cluster.
+"""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from formulations.population import Population
 from formulations.support import checks
+from formulations.support.arithmetic import ratio
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats
 from satopt.designs.drawing import Draws
@@ -16,9 +21,23 @@ _FLAT = 1e-16  # of a unit's variance: a direction with less holds only float er
 _COLLINEAR = 1e-10  # of the largest variance
 
 
-def standardised(population: Population, on: Any) -> Floats:
-    """Return the named covariates with mean 0 and variance 1, a row per unit. None names all."""
-    layout, regressors = population.layout, population.regressors
+class Carried(NamedTuple):
+    """What each eligible unit brings to its arm: a sum of covariates, and the units summed."""
+
+    sums: Floats
+    units: Floats
+
+
+def standardised(population: Population, on: Any) -> Carried:
+    """Return the named covariates, with mean 0 and variance 1 over the units. None names all."""
+    layout, everyone, regressors = population.layout, population.everyone, population.regressors
+    sizes = layout.to_all_clusters(layout.sizes)[everyone.index]
+    # A cluster with nobody eligible is the same in every draw.
+    if not (counted := population.measured & (sizes > 0)).any():
+        raise InputError(
+            "No cluster has both an eligible unit and a measured one, so there are no covariates "
+            "to compare. Form clusters that hold both."
+        )
     names, columns = None, []
     if on is not None:
         if hasattr(on, "columns") or not isinstance(on, Iterable):
@@ -31,12 +50,17 @@ def standardised(population: Population, on: Any) -> Floats:
             raise InputError("on is empty. Name a covariate, such as 'baseline', or leave it out.")
         if SIZE in names and SIZE not in regressors.table:
             names = [name for name in names if name != SIZE]
-            columns.append(1.0 * layout.sizes[layout.index])
+            columns.append(1.0 * sizes)
     columns += [column.values for column in regressors.columns(names)]
-    values = np.array([c for c in columns if np.ptp(c)]).reshape(-1, layout.n_units).T
+    values = np.array([c for c in columns if np.ptp(c[counted])]).reshape(-1, len(sizes)).T
     # Sums in the order of the ids have the same float error, whatever the order of the rows.
-    ordered = values[layout.rows_by_id]
-    return (values - ordered.mean(axis=0)) / ordered.std(axis=0)
+    rows = everyone.rows_by_id[counted[everyone.rows_by_id]]
+    values = (values - values[rows].mean(axis=0)) / values[rows].std(axis=0)
+    own = np.column_stack([values, np.ones(len(sizes))]) * counted[:, None]
+    shared, rows = np.zeros((len(everyone.sizes), own.shape[1])), rows[~population.eligible[rows]]
+    np.add.at(shared, everyone.index[rows], own[rows] / sizes[rows, None])
+    carried = (own + shared[everyone.index])[layout.unit_rows]
+    return Carried(carried[:, :-1], carried[:, -1])
 
 
 def whitened(points: Floats) -> Floats:
@@ -53,10 +77,12 @@ def whitened(points: Floats) -> Floats:
 def cluster_points(population: Population, on: Any) -> Floats:
     """Return the clusters' whitened means, in text order. With no covariate, their sizes."""
     layout = population.layout
-    rows, sums = layout.rows_by_id, standardised(population, on)
-    means = np.zeros((len(layout.sizes), sums.shape[1]))
-    np.add.at(means, layout.index[rows], sums[rows])
-    points = whitened((means / layout.sizes[:, None])[layout.text_order])
+    rows, (sums, units) = layout.rows_by_id, standardised(population, on)
+    totals = np.zeros((len(layout.sizes), sums.shape[1]))
+    np.add.at(totals, layout.index[rows], sums[rows])
+    # A cluster with nobody measured is put at the mean.
+    means = totals * ratio(1.0, layout.sums(units).round())[:, None]
+    points = whitened(means[layout.text_order])
     if not points.size and on is None and not layout.equal_sizes:
         return cluster_points(population.replace(covariates=None), [SIZE])
     if not points.size:
@@ -67,23 +93,27 @@ def cluster_points(population: Population, on: Any) -> Floats:
     return points
 
 
-def imbalances(draws: Draws, values: Floats, pool: int, seed: int) -> Floats:
+def imbalances(draws: Draws, values: Carried, pool: int, seed: int) -> Floats:
     """Return the squared Mahalanobis distance between the arms' means, for each first stage.
 
     The means are those expected given the first stage. The covariance is that of their difference
-    over these draws, so it allows for clusters, blocks and patches.
+    over these draws, so it allows for clusters, blocks and patches. A first stage that leaves an
+    arm with nobody measured is infinitely far from balance.
     """
-    design, gaps = draws.design, []
-    groups, ordered = design.groups, np.empty_like(values)
-    ordered[draws.rows] = values
+    design, carried = draws.design, np.column_stack(values)
+    groups, ordered = design.groups, np.empty_like(carried)
+    ordered[draws.rows] = carried
     means = groups.sums(ordered) / groups.sizes[:, None]
-    for stages in design.stages(pool, seed):
-        treated = stages.counts.sum(axis=1, keepdims=True)
-        # The values sum to 0, so the controls' sum is minus that of the treated.
-        gaps.append(stages.counts @ means * (1 / treated + 1 / (groups.n_units - treated)))
-    if not (points := whitened(np.concatenate(gaps))).size:
+    treated = np.concatenate([stages.counts @ means for stages in design.stages(pool, seed)])
+    arms = np.array([treated[:, -1], values.units.sum() - treated[:, -1]])
+    filled = arms.min(axis=0) > 1e-9 * values.units.sum()
+    # The values sum to 0, so the controls' sum is minus that of the treated.
+    gaps = treated[filled, :-1] * (1 / arms[:, filled]).sum(axis=0)[:, None]
+    if not filled.any() or not (points := whitened(gaps)).size:
         raise InputError(
             "Every draw of the design has the same balance on these covariates, so there is "
             "nothing to choose. Name one that differs between the clusters of a block."
         )
-    return (points**2).sum(axis=1)
+    distances = np.full(pool, np.inf)
+    distances[filled] = (points**2).sum(axis=1)
+    return distances

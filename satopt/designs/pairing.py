@@ -14,6 +14,7 @@ from scipy import sparse
 
 from formulations.support.errors import SolverError
 from formulations.support.typing import Bools, Floats, Ints
+from satopt._quiet import quiet
 
 _NEIGHBOURS = 8
 _ROUNDS = 100  # after which no more inequalities are added
@@ -25,7 +26,8 @@ def best_pairs(distances: Floats) -> Ints:
     points = len(distances)
     # Whichever point is paired with one at no distance from any is left out.
     costs = np.pad(distances, (0, points % 2))
-    first, second = _matching(costs)
+    with quiet():
+        first, second = _matching(costs)
     labels = np.empty(len(costs), dtype=np.int64)
     labels[first] = labels[second] = np.arange(len(first))
     return labels[:points]

@@ -13,7 +13,6 @@ from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats, Ints, override
 from satopt.designs import randomness
-from satopt.designs.base import BATCH_CELLS
 from satopt.designs.built_in import BuiltInDesign
 from satopt.designs.redrawing import allow_for_redraws
 from satopt.designs.rounding import (
@@ -27,6 +26,7 @@ from satopt.designs.rounding import (
     split,
 )
 from satopt.designs.stages import Listing, Stages, usable
+from satopt.designs.two_stages import BATCH_CELLS
 
 
 class RandomizedDesign(BuiltInDesign):

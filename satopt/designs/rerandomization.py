@@ -48,7 +48,7 @@ def balance(
 
     With ``on``, they are ranked by the Mahalanobis distance between the arms' means of those
     covariates, which uses no guess of an effect. An even split has no first stage to choose, so
-    there the units themselves are rerandomized.
+    there the units themselves are rerandomized. The means are over the measured units.
 
     Parameters
     ----------
@@ -98,7 +98,7 @@ def balance(
         score, cost = _ranking(draws, as_estimator(estimator))
     else:
         values, design = standardised(population, on), _by_unit_if_even(design)
-        cost = len(design.groups.sizes) * (_GROUP_COST + values.shape[1])
+        cost = len(design.groups.sizes) * (_GROUP_COST + values.sums.shape[1])
     if pool is None:
         affordable = affordable_rows(cost, design)
         pool = max(affordable, math.ceil(_FEWEST_KEPT / keep))
@@ -107,20 +107,19 @@ def balance(
             f"keep={keep:g} of pool={pool:,} candidates leaves {wanted} to draw from. "
             "Raise keep or pool."
         )
-    if on is not None:
-        distances = imbalances(Draws(population, design), values, pool, seed)
-        limit = np.sort(distances)[wanted - 1] * (1 + 1e-9) + 1e-14
-        return BalancedDesign(design, seed=seed, pool=pool, kept=np.flatnonzero(distances <= limit))
-    mse = np.concatenate([score(stages) for stages in design.stages(pool, seed)])
-    if not np.isfinite(last := np.sort(mse)[wanted - 1]):
+    if on is None:
+        scores = np.concatenate([score(stages) for stages in design.stages(pool, seed)])
+    else:
+        scores = imbalances(Draws(population, design), values, pool, seed)
+    if not np.isfinite(last := np.sort(scores)[wanted - 1]):
         raise InputError(
-            f"Only {np.isfinite(mse).mean():.0%} of the design's draws give an estimate, which is "
-            f"less than keep={keep:g}. Use another design or estimator."
+            f"Only {np.isfinite(scores).mean():.0%} of the design's draws give an estimate, which "
+            f"is less than keep={keep:g}. Use another design or estimator."
         )
     # Float error must not choose between first stages that are equally good.
-    limit = last * (1 + 1e-9) + 1e-14 * np.median(mse[np.isfinite(mse)])
-    limit += (1e-12 * population.scale) ** 2
-    return BalancedDesign(design, seed=seed, pool=pool, kept=np.flatnonzero(mse <= limit))
+    limit = last * (1 + 1e-9) + 1e-14 * np.median(scores[np.isfinite(scores)])
+    limit += (1e-12 * population.scale) ** 2 if on is None else 1e-14
+    return BalancedDesign(design, seed=seed, pool=pool, kept=np.flatnonzero(scores <= limit))
 
 
 def _by_unit_if_even(design: Design) -> Design:

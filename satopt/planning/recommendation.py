@@ -90,7 +90,7 @@ def recommend(
     population: Population,
     *,
     kind: str = "deterministic",
-    treated: float = 0.5,
+    treated: float | tuple[float, float] = 0.5,
     constraints: Iterable[Constraint] = (),
     blocks: Any = None,
     solver: str = "auto",
@@ -110,7 +110,8 @@ def recommend(
     kind : {"deterministic", "balanced", "randomized"}
         The design to recommend. Another kind that cannot be made is left out, with a note.
     treated, constraints
-        As in `Problem`.
+        As in `Problem`. From a range, the total is that of the best design of the chosen kind (for
+        the balanced kind, of the best randomized one), and all kinds are compared at that total.
     blocks : array-like or mapping, optional
         As in `blocked`. Fixed counts give each block its share, to within one unit.
     solver, seed, time_limit, n_jobs
@@ -130,14 +131,25 @@ def recommend(
     solutions: dict[str, Solution] = {}
     designs: dict[str, Design] = {}
     missing: dict[str, list[str]] = {}
+    total: Any = treated
+    leader, notes = "deterministic" if kind == "deterministic" else "randomized", []
 
     def solve(objective: InterferenceMSE | RandomizedMoments, name: str) -> Design:
+        nonlocal total
         shares = [BlockShares(labels)] if labels is not None and name == "deterministic" else []
         problems[name] = Problem(
-            population, objective, treated=treated, constraints=(*limits, *shares)
+            population, objective, treated=total, constraints=(*limits, *shares)
         )
         chosen = solver if (name == "deterministic") == (kind == "deterministic") else "auto"
         found = problems[name].solve(chosen, seed=seed, time_limit=time_limit, n_jobs=n_jobs)
+        if isinstance(total, tuple | list):
+            low, high = problems[name].totals
+            total = int(np.clip(round(found.design.expected_treated), low, high))
+            problems[name] = problems[name].replace(treated=total)
+            notes.append(
+                f"Of the range {low:,} to {high:,}, treating {total:,} units gave the {name} "
+                "design the least MSE that was found. All the designs are compared at that total."
+            )
         design = in_blocks(population, found.design, labels)
         if labels is not None and name == "randomized":
             return _improved(problems[name], design, seed)
@@ -145,7 +157,7 @@ def recommend(
         return design
 
     def textbook(name: str) -> Design:
-        return in_blocks(population, TEXTBOOK[name](population, treated), labels)
+        return in_blocks(population, TEXTBOOK[name](population, total), labels)
 
     def best_balanced() -> Design:
         # Balancing removes the variance between clusters, which favours the widest spread.
@@ -167,13 +179,14 @@ def recommend(
     }
     # Each design keeps its warnings as notes, and only the chosen one's matter.
     with warnings.catch_warnings(action="ignore", category=SatoptWarning):
-        for name in (*makers, *TEXTBOOK):
+        # The leader goes first, since it chooses the total from a range.
+        for name in dict.fromkeys((leader, *makers, *TEXTBOOK)):
             if name in makers:
                 progress(f"Finding the best {name} design")
             try:
                 designs[name] = makers[name]() if name in makers else textbook(name)
             except SatoptError as error:
-                if name == kind:
+                if name in (kind, leader):
                     raise
                 missing.setdefault(str(error), []).append(name)
         progress("Comparing the designs")
@@ -182,11 +195,11 @@ def recommend(
         progress("Varying the guesses")
         varied = sensitivity(population, designs, seed=seed, n_jobs=n_jobs)
         progress("Validating by simulation")
-        problem = problems["deterministic" if kind == "deterministic" else "randomized"]
+        problem = problems[leader]
         draws = _affordable_draws(population) if draws is None else draws
         validation = validate(problem, designs[kind], draws=draws, seed=seed, n_jobs=n_jobs)
     solution = solutions.get(kind)
-    notes = [*cautions(population, designs[kind]), *(solution.notes if solution else ())]
+    notes += [*cautions(population, designs[kind]), *(solution.notes if solution else ())]
     notes += designs[kind].notes
     notes += [f"There is no {' or '.join(names)} design. {why}" for why, names in missing.items()]
     notes += ["The stratified and clustered designs ignore the constraints."] * bool(limits)

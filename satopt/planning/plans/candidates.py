@@ -2,17 +2,27 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from formulations import DifferenceInMeans, RandomizedMoments, Regression
+from formulations import DifferenceInMeans, Regression, RegressionVariance
 from formulations.estimators.base import Estimator
-from formulations.estimators.effect import TOTAL, Effect
+from formulations.estimators.effect import ANY, TOTAL, Effect
 from formulations.population import Population
 from formulations.support.errors import SatoptError, SolverError
-from satopt.designs import Design, DeterministicDesign, clustered, patches, stratified
+from satopt.designs import (
+    Design,
+    DeterministicDesign,
+    RandomizedDesign,
+    clustered,
+    patches,
+    stratified,
+)
+from satopt.planning.plans.extremes import rows_hold
 from satopt.planning.plans.limits import Limits
-from satopt.solvers import Search
+from satopt.solvers import Search, SolverOptions
+from satopt.solvers.allocation.solver import Allocation
 from satopt.solvers.clock import Clock
 from satopt.solvers.feasibility import nearest_feasible
 
@@ -22,6 +32,15 @@ _PATCH_SIZES = (4, 8, 16, 32, 64, 128, 256, 1024, 4096)
 _FEWEST_PATCHES = 1.5  # for each cluster, on average; with fewer they are whole clusters
 _SEARCH_EFFORT = 0.1  # the optimum's last percent is less than the doubt in its prediction
 _REPAIR_SECONDS = 20.0
+_NEARLY = 0.01  # of a saturation
+_CONTROLS = (0.2, 0.3, 0.4, 0.5)  # shares of the clusters to leave untreated
+_OPTIMA = {
+    "linear": "randomized optimum",
+    "by_arm": "randomized optimum by arm",
+    "levels": "randomized optimum by level",
+}
+
+_Makers = dict[str, Callable[[], Design]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +54,20 @@ class Candidate:
 def estimators(population: Population, estimand: Effect) -> list[Estimator]:
     """Return the estimators to try with every design, the simplest first."""
     found: list[Estimator] = []
-    for exposure in (None, "linear") if estimand.own_change else ("linear",):
+    pools = ANY in estimand.exposure
+    for exposure in ["levels"] if pools else [None, "linear"][not estimand.own_change :]:
         full = Regression(estimand, exposure=exposure).settled(population)
         found.append(full)
         # With few clusters, every further covariate costs precision.
         short = replace(full, covariates=["baseline"])
         if len(short.covariate_columns(population)) < len(full.covariate_columns(population)):
             found.append(short)
+    if pools:
+        return found
     found.append(replace(full, exposure="by_arm"))
+    # On a graph, a cluster's saturation is not its units' exposure, so levels mean another effect.
+    if estimand.name is None and population.network is None:
+        found.append(replace(full, exposure="levels"))
     if estimand.own_change:
         found.append(Regression(estimand, exposure=None, covariates=["baseline"], icc=0))
     return found
@@ -58,45 +83,125 @@ def candidates(
     limits: Limits, estimand: Effect, seed: int, notes: list[str]
 ) -> Iterator[Candidate]:
     """Yield each design that can be made to meet the constraints; note why another cannot."""
-    population, treated = limits.population, limits.treated
-
-    def optimum() -> Design:
-        solver = "auto" if limits.constraints else Search(_SEARCH_EFFORT)
-        return limits.for_fixed_counts().solve(solver, seed=seed).design
-
-    makers = {
-        "even split": lambda: stratified(population, treated),
-        **{f"patches of {n}": _patches(limits, n, seed) for n in _patch_sizes(population)},
-        WHOLE_CLUSTERS: lambda: clustered(population, treated),
-        "randomized optimum": lambda: limits.problem(RandomizedMoments()).solve(seed=seed).design,
-    }
-    if not clustered(population, treated).has_exact_total:
-        makers[f"{WHOLE_CLUSTERS}, exact total"] = lambda: clustered(
-            population, treated, exact_total=True
-        )
-    if estimand == TOTAL:
-        makers["deterministic optimum"] = optimum
-    if limits.constraints:
-        makers["nearest to an even split"] = lambda: _nearest_to_even(limits)
+    makers = (_for_pooling if ANY in estimand.exposure else _for_shares)(limits, estimand, seed)
     missing: dict[str, list[str]] = {}
-    errors, seen = [], []
+    errors: list[SatoptError] = []
+    seen: list[object] = []
     for name, make in makers.items():
         try:
-            design = limits.enforced(made := limits.blocked(make()), seed)
+            if (outline := _outline(made := limits.blocked(make()))) in seen:
+                continue
+            design = limits.enforced(made, seed)
         except SatoptError as error:
             missing.setdefault(str(error), []).append(name)
             errors.append(error)
             continue
-        if (record := design.record()) not in seen:
-            seen.append(record)
-            yield Candidate(name if design is made else f"{name}, restricted", design)
+        seen.append(outline)
+        yield Candidate(name if design is made else f"{name}, restricted", design)
     if not seen:
         raise errors[-1]
     notes += [f"Left out: {', '.join(names)}. {why}" for why, names in missing.items()]
 
 
-def _patches(limits: Limits, size: int, seed: int) -> Callable[[], Design]:
-    return lambda: patches(limits.population, size, treated=limits.treated, seed=seed)
+def _outline(design: Design) -> object:
+    """Return what two designs share if they are all but the same."""
+    if (dealt := design.dealt_saturations) is not None:
+        if np.count_nonzero(np.minimum(dealt, 1 - dealt) > _NEARLY) <= 1:
+            return WHOLE_CLUSTERS
+        if np.ptp(dealt) <= _NEARLY:
+            return "even split"
+    return design.record()
+
+
+def _for_shares(limits: Limits, estimand: Effect, seed: int) -> _Makers:
+    population, treated = limits.population, limits.treated
+
+    def deterministic() -> Design:
+        solver = "auto" if limits.constraints else Search(_SEARCH_EFFORT)
+        return limits.for_fixed_counts().solve(solver, seed=seed).design
+
+    makers: _Makers = {"even split": partial(stratified, population, treated)}
+    for size in _patch_sizes(population):
+        makers[f"patches of {size}"] = partial(
+            patches, population, size, treated=treated, seed=seed
+        )
+    makers |= _whole_clusters(limits)
+    # With a graph, patches serve any model; with none, each model needs its own saturations.
+    models = ["linear"]
+    if population.network is None and estimand != TOTAL:
+        models += ["by_arm", "levels"] if estimand.name is None else ["by_arm"]
+    for model in models:
+        makers[_OPTIMA[model]] = partial(
+            _optimum, limits, Regression(estimand, exposure=model), seed
+        )
+    if limits.region.rows.charges is not None:
+        widest = _most_affordable(limits)
+        makers |= _pure_controls(limits, [widest, (widest + _fewest_treated(limits)) // 2])
+    if estimand == TOTAL:
+        makers["deterministic optimum"] = deterministic
+    if limits.constraints:
+        makers["nearest to an even split"] = partial(_nearest_to_even, limits)
+    return makers
+
+
+def _for_pooling(limits: Limits, estimand: Effect, seed: int) -> _Makers:
+    """Return the designs for an effect at ``"any"`` saturation, which need pure controls.
+
+    The least variance would come from saturations so low that there is no effect to find. So the
+    treated clusters all get one saturation, and the optimum is tried only under constraints.
+    """
+    clusters, widest = len(limits.population.sizes), _most_affordable(limits)
+    fewest = _fewest_treated(limits)
+    counts = [round((1 - share) * clusters) for share in _CONTROLS]
+    counts += [(clusters + fewest) // 2]
+    makers = _pure_controls(limits, [min(count, widest) for count in counts])
+    makers |= _whole_clusters(limits)
+    if limits.for_permuting().constraints:
+        regression = Regression(estimand, exposure="levels")
+        makers[_OPTIMA["levels"]] = partial(_optimum, limits, regression, seed)
+    return makers
+
+
+def _whole_clusters(limits: Limits) -> _Makers:
+    whole = partial(clustered, limits.population, limits.treated)
+    if whole().has_exact_total:
+        return {WHOLE_CLUSTERS: whole}
+    exact = {f"{WHOLE_CLUSTERS}, exact total": partial(whole, exact_total=True)}
+    return exact if limits.is_count else {WHOLE_CLUSTERS: whole, **exact}
+
+
+def _optimum(limits: Limits, regression: Regression, seed: int) -> Design:
+    # The solver alone, since the plan checks the design and finds its error for itself.
+    program = limits.for_permuting().problem(RegressionVariance(regression)).compile()
+    design = Allocation().solve(program, SolverOptions(seed)).design
+    assert design is not None
+    return design
+
+
+def _in_some(limits: Limits, count: int) -> Design:
+    """Return the design that gives one saturation to ``count`` clusters, and none to the rest."""
+    clusters = len(limits.population.sizes)
+    saturation = min(limits.region.setting.share * clusters / count, 1.0)
+    return RandomizedDesign(limits.population, saturation * (np.arange(clusters) < count))
+
+
+def _pure_controls(limits: Limits, counts: list[int]) -> _Makers:
+    allowed = range(_fewest_treated(limits), len(limits.population.sizes))
+    return {f"part of {n} clusters": partial(_in_some, limits, n) for n in counts if n in allowed}
+
+
+def _fewest_treated(limits: Limits) -> int:
+    """Return the fewest clusters that hold the treated share without being whole."""
+    return limits.region.total * len(limits.population.sizes) // limits.population.n_eligible + 1
+
+
+def _most_affordable(limits: Limits) -> int:
+    """Return the most clusters that `_in_some` can treat within the linear limits; 0 if none."""
+    counts = range(_fewest_treated(limits), len(limits.population.sizes) + 1)
+    rows = limits.region.rows
+    if rows.charges is None:
+        return len(limits.population.sizes)
+    return next((n for n in reversed(counts) if rows_hold(_in_some(limits, n), rows)), 0)
 
 
 def _patch_sizes(population: Population) -> list[int]:

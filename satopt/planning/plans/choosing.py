@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from formulations import Constraint
-from formulations.estimators.effect import as_effect
+from formulations.estimators.effect import Effect, as_effect
 from formulations.population import Population, checked
 from formulations.support import checks
-from formulations.support.errors import InputError, SatoptWarning
+from formulations.support.errors import InputError, SatoptError, SatoptWarning
 from satopt._parallel import check_jobs, run_tasks
 from satopt.designs.blocks import read_blocks
 from satopt.planning.plans import candidates as options
@@ -18,15 +18,16 @@ from satopt.planning.plans import summary
 from satopt.planning.plans.checking import validate_pair
 from satopt.planning.plans.forecast import Forecast
 from satopt.planning.plans.limits import Limits
-from satopt.planning.plans.ranking import Ranking
+from satopt.planning.plans.ranking import Entry, Ranking
 from satopt.planning.plans.result import Plan
+from satopt.planning.plans.totals import totals_to_try, why_this_total
 
 
 def plan(
     population: Population,
     *,
     estimand: Any = "total",
-    treated: float = 0.5,
+    treated: float | tuple[float, float] = 0.5,
     constraints: Iterable[Constraint] = (),
     blocks: Any = None,
     shape_sd: float | None = None,
@@ -46,8 +47,10 @@ def plan(
     population : Population
         With ``previous``, errors are predicted by placebo. Whatever must be assumed is noted.
     estimand : Effect or str, default "total"
-    treated : float or int, default 0.5
-        A share of the units, or a count. A count is met in every draw, and a share on average.
+        One whose exposure is ``"any"`` gets pure controls and one saturation.
+    treated : float, int or pair, default 0.5
+        A share of the eligible units, or a count. A count is met in every draw, and a share on
+        average. With a range (low, high) the plan chooses the total, and every draw is inside it.
     constraints : sequence of Constraint
         As in `Problem`. Every draw of the design meets them.
     blocks : array-like or mapping, optional
@@ -86,26 +89,22 @@ def plan(
     shape_sd, n_jobs = checks.number(shape_sd, "shape_sd", low=0), check_jobs(n_jobs)
     forecast = Forecast.of(population, seed)
     listed = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
-    limits = Limits(forecast.model, treated, listed, read_blocks(population.layout, blocks))
-    notes: list[str] = []
-    limits.region  # noqa: B018 - a bad total or constraint is an error, not a candidate left out
-    ranking = Ranking(forecast, limits, options.estimators(forecast.model, effect), shape_sd, seed)
+    limits = Limits(forecast.model, 0.5, listed, read_blocks(population.layout, blocks))
+    estimators = options.estimators(forecast.model, effect)
+    rankings = [
+        Ranking(forecast, each, estimators, shape_sd, seed)
+        for each in totals_to_try(limits, treated, effect)
+    ]
     # Each design keeps its warnings as notes, and only the chosen one's matter.
     with warnings.catch_warnings(action="ignore", category=SatoptWarning):
-        progress("Finding the candidates")
-        found = list(options.candidates(limits, effect, seed, notes))
-        progress("Scoring the candidates")
-        entries = ranking.ranked(run_tasks(Ranking.screen, ranking, found, n_jobs))
+        ranking, entries, notes = _best_total(rankings, effect, n_jobs, progress)
+        limits = ranking.limits
         progress("Rerandomizing")
         tasks = ranking.worth_refining(entries)
         entries = ranking.ranked([*entries, *run_tasks(Ranking.refine, ranking, tasks, n_jobs)])
         entries = ranking.settled(entries, n_jobs)
         if not entries:
-            raise InputError(
-                f"No candidate design can estimate {effect.description} on this population. It "
-                "needs a graph, or several clusters of several units. Give those, or loosen the "
-                "constraints."
-            )
+            raise _unidentified(effect, notes)
         progress("Validating by simulation")
         best = entries[0]
         validation, intervals = validate_pair(
@@ -115,6 +114,7 @@ def plan(
     scores = {entry.name: entry.score for entry in (best, *rest)}
     comparison, by_shape = summary.comparison(scores, shape_sd), summary.by_shape(scores)
     cautions = summary.cautions(population, best.design, scores, shape_sd, intervals)
+    cautions += summary.meaning(population, best.design, best.score.estimator)
     figures = comparison.iloc[0]
     return Plan(
         population=population,
@@ -127,4 +127,43 @@ def plan(
         shapes=by_shape,
         validation=validation,
         notes=tuple(dict.fromkeys([*cautions, *forecast.notes, *best.design.notes, *notes])),
+    )
+
+
+def _best_total(
+    rankings: list[Ranking], effect: Effect, n_jobs: int, progress: Callable[[str], None]
+) -> tuple[Ranking, list[Entry], list[str]]:
+    """Screen the candidates at each total. Return the best total's, and the notes on them."""
+    progress("Finding the candidates")
+    found, failures = [], []
+    for ranking in rankings:
+        notes: list[str] = []
+        try:
+            listed = list(options.candidates(ranking.limits, effect, ranking.seed, notes))
+            found.append((ranking, listed, notes))
+        except SatoptError as error:
+            failures.append(error)
+    if not found:
+        raise failures[0]
+    progress("Scoring the candidates")
+    screened = [
+        (ranking, entries, notes)
+        for ranking, listed, notes in found
+        if (entries := ranking.ranked(run_tasks(Ranking.screen, ranking, listed, n_jobs)))
+    ]
+    if not screened:
+        raise _unidentified(effect, found[0][2])
+    ranking, entries, notes = min(screened, key=lambda each: each[0].key(each[1][0].score))
+    errors = {
+        other.limits.region.total: summary.error_in_words(best.score, ranking.shape_sd)
+        for other, (best, *_), _ in screened
+    }
+    return ranking, entries, [*why_this_total(ranking.limits, errors), *notes]
+
+
+def _unidentified(effect: Effect, notes: list[str]) -> InputError:
+    return InputError(
+        f"No candidate design can estimate {effect.description} on this population. It needs a "
+        "graph, or several clusters of several units. Give those, or change the total or the "
+        f"constraints. {' '.join(notes)}".strip()
     )

@@ -120,7 +120,11 @@ class _Rehearsal:
         error, variance, alike, direct, spillover, linear, *caught = np.hstack(self._rows)
         direct -= weigher.true_value(truth.direct, 0.0)
         spillover -= weigher.true_value(0.0, truth.spillover)
-        missed = np.array(caught) - shapes.true_values(truth, weigher.effects[0])[:, None]
+        if weigher.assumes_nothing_of_exposure:
+            # The estimand is whatever the saturations bring about, which is found on average.
+            missed = caught - np.mean(caught, axis=1, keepdims=True)
+        else:
+            missed = np.array(caught) - shapes.true_values(truth, weigher.effects[0])[:, None]
         otherwise = error - spillover + truth.spillover.mean() * missed
         # The outcomes' own part has mean 0 over the draws, unless the design sets the arms apart.
         ignored = float(np.mean(direct + spillover))

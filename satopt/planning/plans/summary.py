@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from formulations.estimators.base import Estimator
+from formulations.estimators.effect import ANY
 from formulations.estimators.regression import Regression
 from formulations.population import Population
 from formulations.support.display import cell
 from formulations.support.options import argument
 from satopt.designs import Design
+from satopt.designs.drawing import Draws
 from satopt.planning.comparison import varying_total
 from satopt.planning.detection import standardised_effect
 from satopt.planning.plans.checking import Intervals
@@ -29,6 +31,25 @@ def short_name(estimator: Estimator) -> str:
         return estimator.description.removeprefix("the ")
     only = "" if estimator.covariates is None else ", baseline only"
     return f"{'GLS' if estimator.icc else 'OLS'}, {_TERMS[estimator.exposure]}{only}"
+
+
+def error_in_words(score: Score, shape_sd: float) -> str:
+    """Return the RMSE, and what the pair lacks."""
+    return f"{np.sqrt(score.mse(shape_sd)):.3g}{', with no interval' * bool(score.lacks)}"
+
+
+def meaning(population: Population, design: Design, estimator: Estimator) -> list[str]:
+    """Return a note if the effect is one between the design's saturations."""
+    if not isinstance(estimator, Regression) or estimator.exposure != "levels":
+        return []
+    note = "The regression compares clusters by the saturation that they were assigned."
+    if ANY in estimator.estimand.exposure:
+        dealt = design.saturation_distribution()[0]
+        levels = np.unique(dealt[dealt > 0].round(2))
+        span = " to ".join(f"{level:.0%}" for level in np.unique(levels[[0, -1]]))
+        note += f" Here 'any' stands for {span}, and another design would measure another effect."
+    size = Draws(population, design).true_value(estimator)
+    return [f"{note} If the guesses are right, the effect is {cell(size)}."]
 
 
 def comparison(scores: Mapping[str, Score], shape_sd: float) -> pd.DataFrame:

@@ -39,7 +39,7 @@ class Trial:
     stated : bool
         Whether they come from a column, and not from the shares treated.
     blocks : numpy.ndarray or None
-        Each unit's block, as a number.
+        Each cluster's block, as a number.
     notes : tuple of str
     """
 
@@ -96,7 +96,7 @@ class Trial:
         block = None
         if blocks is not None:
             labels = layout.cluster_labels(_column(table, blocks, "blocks").to_numpy(), "block")
-            block = labels.factorize()[0][layout.index]
+            block = labels.factorize()[0]
         population = population.with_outcomes_for(~np.isnan(y))
         used = table.drop(columns=[outcome, treated])
         return cls(used, population, z, y, saturations, saturation is not None, block, tuple(notes))
@@ -124,7 +124,7 @@ class Trial:
 def _column(table: pd.DataFrame, name: Any, keyword: str) -> pd.Series:
     if not isinstance(name, str | int):
         raise InputError(
-            f"{keyword} is a {type(name).__name__}. Put it in the table, and give its column's name."
+            f"{keyword} is a {type(name).__name__}. Put it in the table, and name its column."
         )
     if (count := list(table.columns).count(name)) > 1:
         raise InputError(f"The table has {count} columns called {name!r}. Rename all but one.")
@@ -227,8 +227,8 @@ def _stated(column: pd.Series, layout: Layout, treated: Bools, notes: list[str])
     if far.any():
         at = far.argmax()
         notes.append(
-            f"The share treated is far from {name!r} in cluster {checks.listing(layout.labels[far])}"
-            f": {shares[at]:.2g} against {saturations[at]:g} in the first. Check that the columns "
-            "hold the saturation and the treatment as assigned."
+            f"The share treated is far from {name!r} in cluster "
+            f"{checks.listing(layout.labels[far])}: {shares[at]:.2g} against {saturations[at]:g} "
+            "in the first. Check that both columns are as assigned."
         )
     return saturations

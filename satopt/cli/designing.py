@@ -36,6 +36,7 @@ def _record(found: Recommendation, paths: dict[str, Path], seed: int) -> dict[st
     return {
         "kind": found.kind,
         "units": population.n_units,
+        "eligible": population.n_eligible,
         "clusters": len(population.labels),
         "treated": found.design.expected_treated,
         "seed": seed,

@@ -11,11 +11,13 @@ from typing import Any
 import pandas as pd
 
 import satopt
+from formulations import Population
 from formulations.support import checks
 from formulations.support.display import cell, printable
 from formulations.support.errors import InputError
 from satopt._files import atomic_write
 from satopt.analysis import covariate_balance
+from satopt.designs import Design
 from satopt.planning import Plan, Recommendation
 from satopt.report import wording
 from satopt.report.plots import plot_candidates, plot_comparison, plot_saturations, plot_sensitivity
@@ -36,7 +38,7 @@ def write_report(
         From `plan` or `recommend`. A plan from `load_plan` has too little in it for a report.
     path : str or path
     seed : int, optional
-        The seed of the fielded assignment. With it, a plan's page shows the covariate balance.
+        The seed of the fielded assignment. With it, the page shows the covariate balance.
     command : str, optional
         The command that reproduces it.
     """
@@ -47,7 +49,7 @@ def write_report(
     else:
         makers = "so.plan(...) or so.recommend(...)"
         found = checks.instance(recommendation, "recommendation", Recommendation, makers)
-        template, content = "design.html", _about_design(found)
+        template, content = "design.html", _about_design(found, seed)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("satopt.report", "."),
         autoescape=True,
@@ -62,8 +64,25 @@ def write_report(
         file.write(page)
 
 
-def _about_design(found: Recommendation) -> dict[str, Any]:
+def _balance(population: Population, design: Design, seed: int | None) -> pd.DataFrame | None:
+    """Compare the arms. If nobody measured can be treated, compare the more and less exposed."""
+    if seed is None:
+        return None
+    table, arms = design.assign(seed), ["treated", "untreated"]
+    if not population.eligible[population.measured].any():
+        surprise = (table["treated"] - table["probability"]).to_numpy()
+        table["treated"] = 1 * (population.neighbours_mean(surprise) > 1e-12)
+        arms = ["more exposed than expected", "the rest"]
+    if table["treated"][population.measured].nunique() < 2:
+        return None
+    return covariate_balance(population, table).set_axis(
+        [*arms, "difference", "standardised"], axis=1
+    )
+
+
+def _about_design(found: Recommendation, seed: int | None) -> dict[str, Any]:
     return {
+        "balance": _balance(found.problem.population, found.design, seed),
         "population": found.problem.population,
         "figures": found.comparison.loc[found.kind],
         "even": found.comparison["rmse"].get("stratified"),
@@ -86,19 +105,14 @@ def _about_plan(plan: Plan, seed: int | None, command: str | None) -> dict[str, 
             "This plan was loaded from a file, which holds neither the comparison of candidates "
             "nor the checks. Pass the plan that so.plan(population) returns."
         )
-    balance, drawn = None, None
-    if seed is not None:
-        assignment = plan.design.assign(seed)
-        names = ["treated", "untreated", "difference", "standardised"]
-        balance = covariate_balance(plan.population, assignment).set_axis(names, axis=1)
-        drawn = int(assignment["treated"].sum())
+    drawn = None if seed is None else int(plan.design.assign(seed)["treated"].sum())
     height = 0.8 + 0.34 * len(plan.comparison)
     return {
         "population": plan.population,
         "words": wording.PlanInWords(plan),
         "even": None if plan.name == "even split" else plan.comparison["rmse"].get("even split"),
         "candidates": _image(partial(plot_candidates, plan.comparison), height),
-        "balance": balance,
+        "balance": _balance(plan.population, plan.design, seed),
         "drawn": drawn,
         # The command saves the columns' names; a plan that is saved from Python may not.
         "analysis": wording.analyze_command(plan, name_columns=command is None),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from formulations import Regression
+from formulations import Population, Regression
 from formulations.population.covariates import RESERVED
 from satopt.designs import ExactTotalDesign, PatchDesign
 from satopt.planning import Plan
@@ -17,9 +17,14 @@ _OTHER_MEANING = (
     "where μ(a, s) is the mean outcome of a unit with treatment a when a share s of its neighbours "
     "is treated"
 )
+_BY_LEVEL = (
+    "where μ(a, s) is the mean outcome of a unit with treatment a in a cluster that is assigned "
+    "the saturation s, and 'any' is every saturation above 0"
+)
 _EXPOSURES = {
     "linear": "the treated share of the unit's {}",
     "by_arm": "the treated share of the unit's {} (with a slope for each arm)",
+    "levels": "the cluster's assigned saturation (with a mean for each arm at each)",
 }
 _RESERVED = {"baseline": "the baseline", "previous": "the previous outcome"}
 
@@ -33,10 +38,35 @@ class PlanInWords:
     @property
     def estimand(self) -> str:
         """The effect and its definition."""
-        effect = self.plan.estimand
-        if effect.name is None:
-            return f"{effect.description}, {_OTHER_MEANING}"
-        return f"{effect.description}: {_MEANINGS[effect.name]}"
+        effect, population = self.plan.estimand, self.plan.population
+        text = f"{effect.description}, {_BY_LEVEL if self._by_level else _OTHER_MEANING}"
+        if effect.name is not None:
+            text = f"{effect.description}: {_MEANINGS[effect.name]}"
+        if population.n_eligible < population.n_units:
+            text += ". Only eligible units are ever treated"
+        if not population.measures_all:
+            text += f". Means are over the {population.measured.sum():,} units to be measured"
+        return text
+
+    @property
+    def _by_level(self) -> bool:
+        estimator = self.plan.estimator
+        return isinstance(estimator, Regression) and estimator.exposure == "levels"
+
+    @property
+    def model(self) -> str:
+        """What the test and the interval take to be so."""
+        same = "the effects to be the same for all units"
+        if self._by_level:
+            return same
+        share = f"the treated share of a unit's {self.neighbours}"
+        return f"the spillover to be linear in {share}, and {same}"
+
+    @property
+    def population(self) -> Population:
+        """The population, with the uncertainty that the plan took it to have."""
+        given, assumed = self.plan.population, self.plan.uncertainty
+        return given if assumed in (None, given.uncertainty) else given.replace(uncertainty=assumed)
 
     @property
     def design(self) -> str:
@@ -69,7 +99,7 @@ class PlanInWords:
             levels = (
                 sorted({f"{s:.0%}" for s in shares}, key=_percent) if shares is not None else []
             )
-            if levels == ["0%", "100%"]:
+            if inner.keeps_clusters_whole or levels == ["0%", "100%"]:
                 text = "Whole clusters are chosen at random and treated."
             else:
                 listed = f" ({_series(levels, 'or')})" if 0 < len(levels) <= 6 else ""
@@ -80,8 +110,10 @@ class PlanInWords:
         if (blocks := design.block_labels()) is not None:
             what = "matched sets of similar clusters" if name.endswith("matched") else "blocks"
             text += f" Each of {blocks.nunique():,} {what} gets its share of the treatment."
+        if len(design.labels) < len(self.plan.population.everyone.sizes):
+            text += " Clusters with nobody eligible take no part in the draw."
         if "restricted" in name:
-            text += " Only draws that meet the constraints are used."
+            text += " Only draws that meet the constraints and the total are used."
         if "rerandomized" in name:
             text += " The design is rerandomized: only the best balanced of many draws are used."
         return text
@@ -100,7 +132,7 @@ class PlanInWords:
             return estimator.description
         terms = ["treatment"]
         if estimator.exposure is not None:
-            terms.append(_EXPOSURES.get(estimator.exposure, "exposure").format(self.neighbours))
+            terms.append(_EXPOSURES[estimator.exposure].format(self.neighbours))
         terms += [_RESERVED.get(name, name) for name in adjusts_for(self.plan)]
         own = len(population.regressors.columns(estimator.covariates))
         terms += [column.label for column in estimator.covariate_columns(population)[own:]]

@@ -1,7 +1,7 @@
 """Eligible and measured units, against the enumeration of every assignment."""
 
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations, permutations, product
 
 import numpy as np
 import pandas as pd
@@ -135,6 +135,92 @@ def test_the_spillover_onto_the_ineligible(seed):
     estimator = so.Regression("spillover", covariates=[], icc=0)
     expected = trial.moments(*trial.permuted(permutations([0, 1, 3])), least_squares, own=0)
     assert expected == moments(so.evaluate(trial.population, design, estimator=estimator))
+
+
+DISTRICTS = {0: "north", 1: "south", 2: "north", 3: "north", 4: "south", 5: "south"}
+
+
+def in_two_blocks(trial, low, high):
+    """Blocks of two clusters and three, of which two clusters in all get the high count.
+
+    The blocks' shares are 0.8 and 1.2, so the first has one with chance 0.8, and else none.
+    """
+    north, south, rows, odds = (0, 2), (1, 3, 4), [], []
+    for picks, chance in ((product(north, south), 0.8 / 6), (combinations(south, 2), 0.2 / 3)):
+        for pick in picks:
+            z = trial.assignments(np.where(np.isin(range(5), pick), high, low))
+            rows.append(z)
+            odds += [chance / len(z)] * len(z)
+    return np.vstack(rows), np.array(odds)
+
+
+def with_block_means(trial):
+    """Return the weights of dense generalised least squares on treatment and the blocks."""
+    seen, clusters = trial.measured, trial.case.clusters
+    blocks = np.array([DISTRICTS[j] if j != 2 else "nobody" for j in clusters])
+    inverse = np.linalg.inv(
+        (0.7 * np.eye(len(seen)) + 0.3 * (clusters[:, None] == clusters))[seen][:, seen]
+    )
+    # Treatment's mean and that of exposure are adjusted for, as the design makes them unequal.
+    fixed = [
+        *(blocks == np.unique(blocks)[:, None]),
+        trial.eligible,
+        trial.case.shares @ trial.eligible,
+    ]
+
+    def weights(rows):
+        found = np.zeros_like(rows)
+        for w, z in zip(found, rows, strict=True):
+            x = np.column_stack([z, *fixed])[seen]
+            w[seen] = (np.linalg.pinv(x.T @ inverse @ x, 1e-11) @ x.T @ inverse)[0]
+        return found * trial.eligible[seen].mean()
+
+    return weights
+
+
+@pytest.mark.parametrize("who", ["eligible", "all", "some", "mixed"])
+@pytest.mark.parametrize("seed", range(5))
+def test_saturations_inside_blocks(seed, who):
+    trial = field(seed, who, eligible=(3, 3, 0, 3, 3, 3), others=(1, 0, 2, 1, 0, 1))
+    population = trial.population
+    design = so.RandomizedDesign(population, [0, 0, 0, 2 / 3, 2 / 3])
+    design, listed = so.blocked(population, design, DISTRICTS), in_two_blocks(trial, 0, 2)
+    assert trial.moments(*listed, trial.difference) == moments(so.evaluate(population, design))
+    regression = so.Regression(exposure=None, covariates=[], icc=0.3)
+    found = so.evaluate(population, design, estimator=regression)
+    assert trial.moments(*listed, with_block_means(trial)) == moments(found)
+
+
+@pytest.mark.parametrize("who", ["eligible", "all", "some", "mixed"])
+@pytest.mark.parametrize("seed", range(5))
+def test_unequal_whole_clusters_inside_blocks(seed, who):
+    trial = field(seed, who, eligible=(2, 4, 0, 3, 1, 2), others=(1, 0, 2, 1, 0, 1))
+    design = so.blocked(trial.population, so.clustered(trial.population, 0.4), DISTRICTS)
+    expected = trial.moments(*in_two_blocks(trial, 0, trial.sizes), trial.difference)
+    assert expected == moments(so.evaluate(trial.population, design))
+
+
+@pytest.mark.parametrize("who", ["eligible", "all", "some"])
+@pytest.mark.parametrize("seed", range(5))
+def test_pairs_with_an_odd_cluster_out(seed, who):
+    trial = field(seed, who, eligible=(2, 4, 0, 3, 1, 2), others=(1, 0, 2, 1, 0, 1))
+    design = so.matched(trial.population, so.clustered(trial.population))
+    pairs = design.blocks.to_numpy()
+    arms = np.array(list(product([0, 1], repeat=5)))
+    apart = [row for row in arms if len(set(zip(pairs, row, strict=True))) == 5]
+    assert len(apart) == 8
+    expected = trial.moments(*trial.permuted(apart * trial.sizes), trial.difference)
+    assert expected == moments(so.evaluate(trial.population, design))
+
+
+@pytest.mark.parametrize("who", ["eligible", "all", "some"])
+@pytest.mark.parametrize("seed", range(5))
+def test_an_exact_total(seed, who):
+    """With three clusters of 3 and a total of 4, one is whole and another has one unit."""
+    trial = field(seed, who, eligible=(3, 3, 0, 3))
+    design = so.clustered(trial.population, 4, exact_total=True)
+    expected = trial.moments(*trial.permuted(permutations([3, 1, 0])), trial.difference)
+    assert expected == moments(so.evaluate(trial.population, design))
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 import satopt as so
-from satopt.planning.plans import checking, ranking
+from satopt.planning.plans import checking, extremes, ranking
 from satopt.planning.plans.forecast import Forecast
 from satopt.planning.plans.scoring import score
+from tests.designs.kinds import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::satopt.SatoptWarning")
 
@@ -125,6 +126,93 @@ def test_every_draw_meets_the_constraints(constraint, holds):
     assert found.validation.checks[0].passed
 
 
+def hamlets(**changes):
+    """Twenty unequal clusters with no graph."""
+    rng = np.random.default_rng(0)
+    index = np.repeat(np.arange(20), rng.integers(6, 16, 20))
+    doubt = so.Uncertainty(0.3, 1)
+    return so.Population(index, direct=1, spillover=1, uncertainty=doubt).replace(**changes)
+
+
+def test_with_no_graph_the_spillover_gets_the_optimum_of_the_regression():
+    population = so.Population.from_icc(30, 10, icc=0.1, spillover=1)
+    found = so.plan(population, estimand="spillover", shape_sd=0)
+    best = so.Problem(population, so.RegressionVariance(so.Regression("spillover"))).solve()
+    assert found.validation.passed
+    assert found.standard_deviation**2 == pytest.approx(best.value, rel=0.01)
+
+
+@pytest.mark.parametrize("level", [0.5, "any"])
+def test_an_effect_between_saturations_is_planned_saved_and_analysed(level, tmp_path):
+    population = so.Population.from_icc(20, 8, icc=0.1, direct=1, spillover=2)
+    found = so.plan(population, estimand=so.Effect((0, 0), (level, 0)), shape_sd=5)
+    assert found.estimator.exposure == "levels"
+    assert found.validation.passed
+    found.save(tmp_path / "design.json")
+    table = found.design.assign(0)
+    y, dealt = population.outcomes(table["treated"]), table["saturation"]
+    named = (table["treated"] == 0) & (dealt > 0 if level == "any" else dealt == level)
+    result = so.load_plan(tmp_path / "design.json", population).analyze(table, y, draws=99)
+    assert result.estimate == pytest.approx(y[named].mean() - y[dealt == 0].mean(), rel=0.01)
+    assert "compares clusters by the saturation" in " ".join(found.notes)
+
+
+def test_a_count_is_met_in_every_draw_by_saturations_on_unequal_clusters():
+    found = so.plan(hamlets(), estimand="spillover", treated=90)
+    assert found.name.startswith("randomized optimum")
+    assert set(found.design.first_stages(2000, 1).sum(axis=1)) == {90}
+
+
+def test_a_range_gives_the_total_nearest_to_half_and_no_draw_leaves_it():
+    population = hamlets()
+    found = so.plan(population, treated=(30, 80))
+    totals = found.design.first_stages(2000, 1).sum(axis=1)
+    assert 30 <= totals.min() <= totals.max() <= 80
+    assert "Of the range 30 to 80, the plan aims to treat 80 units" in " ".join(found.notes)
+
+
+def test_a_range_stops_short_of_the_total_that_would_leave_nothing_to_chance():
+    population = hamlets()
+    found = so.plan(population, treated=(0.1, 0.9), constraints=[so.MaxClusters(7)])
+    assert (found.design.first_stages(2000, 1) > 0).sum(axis=1).max() <= 7
+    assert found.design.expected_treated < 0.9 * np.sort(population.sizes)[-7:].sum()
+    assert found.validation.passed
+    assert "best of the totals tried" in " ".join(found.notes)
+
+
+def test_a_cost_for_each_cluster_is_met_inside_blocks():
+    budget, blocks = so.Budget(1, 150, per_cluster=8), {j: j % 2 for j in range(20)}
+    found = so.plan(
+        hamlets(), estimand="spillover", treated=0.2, constraints=[budget], blocks=blocks
+    )
+    counts = found.design.first_stages(2000, 1)
+    assert (counts.sum(axis=1) + 8 * (counts > 0).sum(axis=1)).max() <= 150
+    assert found.design.blocks.to_dict() == blocks
+    assert found.validation.passed
+
+
+@pytest.mark.parametrize("kind", ["unbiased", "stratified", "clustered", "patches", "exact_total"])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_draw_costs_more_than_its_bound(kind, seed):
+    rng = np.random.default_rng(seed)
+    design = KINDS[kind](so.Population(np.repeat(range(4), rng.integers(2, 5, 4))))
+    counts = design.list_first_stages(10**6).counts
+    fewest, most = extremes.total_range(design)
+    assert (fewest, most) == (counts.sum(axis=1).min(), counts.sum(axis=1).max())
+    for rates, charges in ((rng.normal(size=4), rng.random(4)), (np.zeros(4), np.ones(4))):
+        dearest = (counts @ rates + (counts > 0) @ charges).max()
+        bound = extremes.dearest(design, rates, charges)
+        assert bound >= dearest - 1e-12
+        assert kind != "clustered" or bound == pytest.approx(dearest)
+
+
+def test_covariates_are_kept_though_no_baseline_shows_their_worth():
+    population = hamlets()
+    age = pd.DataFrame({"age": np.random.default_rng(0).normal(size=population.n_units)})
+    found = so.plan(population.replace(covariates=age))
+    assert "age" in [c.covariate for c in found.estimator.covariate_columns(found.population)]
+
+
 def test_too_few_clusters_fail_the_validator():
     found = so.plan(so.Population(np.arange(40) % 4, baseline=np.arange(40) % 7, spillover=1))
     assert "No candidate supports" in found.notes[0]
@@ -185,6 +273,9 @@ def test_other_data_are_refused(planned, tmp_path, changes, message):
     [
         ({}, {"shape_sd": -1}, "shape_sd is -1"),
         ({}, {"treated": 0}, "both arms"),
+        ({}, {"treated": (0.6, 0.4)}, "lower end first"),
+        ({}, {"treated": (0.5, 0.6), "constraints": [so.MaxClusters(2)]}, "MaxClusters"),
+        ({}, {"blocks": np.arange(288) % 2}, "varies inside cluster 0"),
         ({}, {"estimand": "spilover"}, "Did you mean 'spillover'"),
         ({}, {"constraints": [so.Bounds(0, 0.1)]}, "Bounds"),
         ({"baseline": np.arange(288), "previous": np.arange(288) + 1}, {}, "same as the baseline"),

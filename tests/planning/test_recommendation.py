@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -39,3 +41,37 @@ def test_a_balanced_design_that_misses_the_total_is_left_out():
     assert not so.validate(problem, wide).checks[0].passed
     designs = so.recommend(population, treated=20).designs
     assert all(abs(design.expected_treated - 20) <= 1 for design in designs.values())
+
+
+def test_from_a_range_the_best_total_is_taken_for_every_kind():
+    population = so.Population(CLUSTERS[::4], baseline=CLUSTERS[::4] % 2, spillover=1)
+    population = population.replace(uncertainty=so.Uncertainty(0.3, 1))
+    limits = [so.MaxClusters(3), so.Budget(1, 20, per_cluster=3)]
+    found = so.recommend(population, treated=(4, 14), constraints=limits, draws=400)
+    counts = found.design.counts.to_numpy()
+    every = np.array(list(product(range(6), repeat=6)))
+    totals, used = every.sum(axis=1), (every > 0).sum(axis=1)
+    allowed = every[(totals >= 4) & (totals <= 14) & (used <= 3) & (totals + 3 * used <= 20)]
+    bias, variance = so.DifferenceInMeans().count_formula(population).moments(allowed)
+    assert counts.tolist() in allowed.tolist()
+    assert found.comparison["mse"].iloc[0] == pytest.approx((bias**2 + variance).min())
+    assert [d.expected_treated for d in found.designs.values()] == pytest.approx([counts.sum()] * 3)
+    assert f"treating {counts.sum()} units" in found.notes[0]
+    assert found.validation.passed
+
+
+@pytest.mark.parametrize(("kind", "treated"), [("deterministic", 0.5), ("balanced", (0.4, 0.5))])
+def test_every_kind_gives_each_block_its_share_of_the_eligible(kind, treated):
+    population = so.Population(
+        np.arange(45) // 5,
+        baseline=np.arange(45) % 7,
+        eligible=(np.arange(45) % 5 > 0) & (np.arange(45) < 40),
+        spillover=1,
+        uncertainty=so.Uncertainty(0.3, 1),
+    )
+    blocks = {j: j % 2 for j in range(8)}
+    found = so.recommend(population, kind=kind, treated=treated, blocks=blocks, draws=400)
+    assert found.validation.passed
+    assert all(design.blocks.to_dict() == blocks for design in found.designs.values())
+    counts = found.designs["deterministic"].counts
+    assert abs(counts[::2].sum() - counts[1::2].sum()) <= 1

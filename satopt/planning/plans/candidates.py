@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from formulations import DifferenceInMeans, Regression, RegressionVariance
 from formulations.estimators.base import Estimator
 from formulations.estimators.effect import ANY, TOTAL, Effect
 from formulations.population import Population
+from formulations.population.covariates import RESERVED
 from formulations.support.errors import SatoptError, SolverError
 from satopt.designs import (
     Design,
@@ -57,11 +59,15 @@ def estimators(population: Population, estimand: Effect) -> list[Estimator]:
     pools = ANY in estimand.exposure
     for exposure in ["levels"] if pools else [None, "linear"][not estimand.own_change :]:
         full = Regression(estimand, exposure=exposure).settled(population)
-        found.append(full)
         # With few clusters, every further covariate costs precision.
-        short = replace(full, covariates=["baseline"])
-        if len(short.covariate_columns(population)) < len(full.covariate_columns(population)):
-            found.append(short)
+        fewer = [["baseline"]]
+        if population.previous is None:  # A placebo could not tell what leaving that out costs.
+            fewer.insert(0, ["baseline", *own_covariates(population)])
+        ladder = [full, *(replace(full, covariates=names) for names in fewer)]
+        widths = [len(each.covariate_columns(population)) for each in ladder]
+        found += [
+            each for at, each in enumerate(ladder) if all(widths[at] < w for w in widths[:at])
+        ]
     if pools:
         return found
     found.append(replace(full, exposure="by_arm"))
@@ -71,6 +77,18 @@ def estimators(population: Population, estimand: Effect) -> list[Estimator]:
     if estimand.own_change:
         found.append(Regression(estimand, exposure=None, covariates=["baseline"], icc=0))
     return found
+
+
+def own_covariates(population: Population) -> list[Any]:
+    """Return the names of the covariates in use, besides the outcome's own past."""
+    names = dict.fromkeys(column.covariate for column in population.regressors.columns())
+    return [name for name in names if name not in RESERVED]
+
+
+def left_out(population: Population, estimator: Estimator) -> list[Any]:
+    """Return those of `own_covariates` that an estimator does not adjust for."""
+    used = estimator.covariates if isinstance(estimator, Regression) else ()
+    return [] if used is None else [name for name in own_covariates(population) if name not in used]
 
 
 def estimators_for(design: Design, usual: list[Estimator]) -> list[Estimator]:

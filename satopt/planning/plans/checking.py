@@ -55,8 +55,9 @@ def validate_pair(
     draws, measure = int(np.clip(_WORK // cost, *_DRAWS)), Measure(population, estimator=estimator)
     feasible = limits.holds_for(design) and limits.keeps_total(design)
     treats = f"treats {design.expected_treated:,.1f}".removesuffix(".0")
+    when = "in every draw" if design.has_exact_total else "on average"
     verdict = "meets every constraint" if feasible else "misses the total or a constraint"
-    found = [Check("feasible", feasible, f"{treats} on average and {verdict}")]
+    found = [Check("feasible", feasible, f"{treats} {when} and {verdict}")]
     simulations = Simulations(draws, seed, n_jobs, None)
     formula = evaluate(population, design, estimator=estimator, draws=draws)
     found += simulations.check_moments(design, measure, formula)

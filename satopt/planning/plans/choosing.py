@@ -112,7 +112,10 @@ def plan(
         )
     rest = sorted(entries[1:], key=lambda entry: ranking.key(entry.score))
     scores = {entry.name: entry.score for entry in (best, *rest)}
-    comparison, by_shape = summary.comparison(scores, shape_sd), summary.by_shape(scores)
+    comparison, by_shape = (
+        summary.comparison(population, scores, shape_sd),
+        summary.by_shape(scores),
+    )
     cautions = summary.cautions(population, best.design, scores, shape_sd, intervals)
     cautions += summary.meaning(population, best.design, best.score.estimator)
     figures = comparison.iloc[0]
@@ -123,6 +126,7 @@ def plan(
         name=best.name,
         **{name: float(figures[name]) for name in Plan.FIGURES},
         shape_sd=shape_sd,
+        uncertainty=forecast.model.uncertainty,
         comparison=comparison,
         shapes=by_shape,
         validation=validation,

@@ -12,7 +12,7 @@ from formulations.population import Population
 from formulations.support.errors import InputError, SatoptWarning
 from satopt._parallel import run_tasks
 from satopt.designs import Design, balance, matched
-from satopt.planning.plans.candidates import WHOLE_CLUSTERS, Candidate, estimators_for
+from satopt.planning.plans.candidates import WHOLE_CLUSTERS, Candidate, estimators_for, left_out
 from satopt.planning.plans.forecast import Forecast
 from satopt.planning.plans.limits import Limits
 from satopt.planning.plans.scoring import Score, score
@@ -34,6 +34,11 @@ _MOST_CONTENDERS = 3
 _WITHIN_REACH = 1.5  # the factor that rerandomizing can hope to make up, once covariates are used
 # Refining complicates a design, and so must cut its MSE by more than sampling noise could.
 _WORTHWHILE = 0.93
+# Bias counts this many more times: it rests on the guessed spillover, and no interval shows it.
+_BIAS_WEIGHT = 3.0
+# What leaving out the user's covariates must gain. A rehearsal with no baseline has no outcome for
+# them to explain, so it shows only their cost.
+_TO_DROP, _TO_DROP_UNSEEN = 1.03, 1.25
 _RERANDOMIZED, _ON_COVARIATES, _MATCHED = "rerandomized", "rerandomized on covariates", "matched"
 _MOST_MATCHED = 500  # clusters: more take seconds
 
@@ -68,8 +73,13 @@ class Ranking:
     def key(self, found: Score, handicap: float = 1.0) -> tuple[bool, bool, float]:
         """Sort by whether there is an interval, and then by the error."""
         # Rounding lets the simpler of two equal estimators come first.
-        error = float(f"{handicap * found.mse(self.shape_sd):.6g}")
-        return bool(found.lacks), found.lacks == "too few draws", error
+        error = found.mse(self.shape_sd) + _BIAS_WEIGHT * found.systematic * (not found.lacks)
+        return bool(found.lacks), found.lacks == "too few draws", float(f"{handicap * error:.6g}")
+
+    def _estimator_key(self, found: Score) -> tuple[bool, bool, float]:
+        model = self.forecast.model
+        handicap = _TO_DROP if np.ptp(model.baseline) else _TO_DROP_UNSEEN
+        return self.key(found, handicap if left_out(model, found.estimator) else 1.0)
 
     def _entry_key(self, entry: Entry) -> tuple[bool, bool, float]:
         return self.key(entry.score, 1.0 if entry.base is None else 1 / _WORTHWHILE)
@@ -86,7 +96,7 @@ class Ranking:
         # The closer look takes new draws, so that being chosen does not flatter a candidate.
         seed = 100 * self.seed + 10 * (effort is _CLOSER)
         found = score(self.forecast, design, estimators, self._draws(effort), seed)
-        return sorted(found, key=self.key)
+        return sorted(found, key=self._estimator_key)
 
     def screen(self, candidate: Candidate) -> Entry:
         """Take a first look at a design, with every estimator."""
@@ -113,6 +123,9 @@ class Ranking:
         whole = next((entry for entry in bases if entry.name.startswith(WHOLE_CLUSTERS)), None)
         if whole is not None and self._covariates():
             tasks += [(whole, _ON_COVARIATES)]
+            if self.limits.blocks is not None:
+                # Pairs inside blocks cannot keep an exact total.
+                whole = next((e for e in bases if e.design.keeps_clusters_whole), whole)
             tasks += [(whole, _MATCHED)] * (len(whole.design.labels) <= _MOST_MATCHED)
         return tasks
 

@@ -10,6 +10,7 @@ import pandas as pd
 from formulations.estimators.base import Estimator
 from formulations.estimators.effect import Effect, as_effect
 from formulations.population import Population
+from formulations.population.uncertainty import Uncertainty
 from formulations.support.display import Tabular, cell, facts
 from formulations.support.errors import InputError
 from formulations.support.typing import override
@@ -39,13 +40,15 @@ class Plan(Tabular):
     detectable_effect : float
         The smallest effect that is found with 80% power at the 5% level.
     shape_sd : float
+    uncertainty : Uncertainty or None
+        That behind the predictions: the population's, with whatever had to be assumed.
     comparison : pandas.DataFrame or None
         By candidate, the chosen one first: its best ``estimator``, the four figures above and the
         ``mse``, whether it supports a test and an ``interval``, and if not the ``reason``.
     shapes : pandas.DataFrame or None
         By candidate, the RMSE if the guessed spillover has each of five shapes.
     validation : Validation or None
-        These three are None in a plan that was loaded.
+        These four are None in a plan that was loaded.
     notes : tuple of str
         What was assumed, and what to know before fielding it.
     """
@@ -61,6 +64,7 @@ class Plan(Tabular):
     rmse: float
     detectable_effect: float
     shape_sd: float
+    uncertainty: Uncertainty | None = None
     comparison: Any = None
     shapes: Any = None
     validation: Validation | None = None

@@ -18,6 +18,8 @@ from satopt.planning.plans import shapes
 from satopt.planning.plans.forecast import Forecast
 
 _REFERENCES = 4  # draws against which the others are counted as redraws
+# If no draw of a batch has this much in common with the first reference, one reference will do.
+_UNLIKE = 0.5
 _HIGHEST_LEAST_P = 0.035
 # Of the variance. At this much squared bias a 95% interval covers 94.4%.
 _MOST_SYSTEMATIC = 0.05
@@ -91,17 +93,26 @@ class _Rehearsal:
 
     def __init__(self, forecast: Forecast, weigher: Weigher, references: list[Assignments]) -> None:
         self._forecast, self._weigher = forecast, weigher
-        fits = [weigher.fit(one, forecast.truth.baseline) for one in references]
-        self._directions = np.array([fit.columns[:, 1:] @ fit.directions[0] for fit in fits])
+        self._directions, self._spare = self._directions_of(references[:1]), references[1:]
         chances = references[0].probabilities[forecast.truth.measured]
         self._tuned = forecast.known is forecast.truth and np.ptp(chances) > 1e-9
         self._rows: list[Floats] = []
+
+    def _directions_of(self, references: list[Assignments]) -> Floats:
+        fits = [self._weigher.fit(one, self._forecast.truth.baseline) for one in references]
+        return np.array([fit.columns[:, 1:] @ fit.directions[0] for fit in fits])
 
     def add(self, batch: Assignments, felt: list[Floats]) -> bool:
         """Record some draws, and return whether all of them gave an estimate."""
         truth, weights = self._forecast.truth, self._weigher.weights(batch)
         if np.isnan(weights[0]).any():
             return False
+        if self._spare and np.abs(self._directions @ weights).max() > _UNLIKE:
+            try:
+                self._directions = np.vstack([self._directions, self._directions_of(self._spare)])
+            except UndefinedEstimate:
+                return False
+            self._spare = []
         error, variance = linear_moments(truth, self._weigher, batch, weights)
         if noise := self._forecast.noise_in_means:
             layout = truth.everyone
@@ -130,11 +141,12 @@ class _Rehearsal:
         ignored = float(np.mean(direct + spillover))
         bias = float(error.mean()) if self._tuned else ignored
         doubt = truth.uncertainty.spillover_sd * (linear.mean() - weigher.true_value(0.0, 1.0))
+        spread = float(np.mean((error - bias) ** 2 + variance))
         return Score(
             estimator,
             # Float error would print as 1e-17.
-            bias=bias if abs(bias) > 1e-12 * truth.scale else 0.0,
-            variance=float(np.mean((error - bias) ** 2 + variance)),
+            bias=bias if abs(bias) > 1e-12 * truth.scale + 1e-7 * np.sqrt(spread) else 0.0,
+            variance=spread,
             shape_error=float(np.mean(missed**2)),
             by_shape=np.mean(otherwise**2 + variance, axis=1),
             systematic=max(bias**2, ignored**2) + doubt**2,

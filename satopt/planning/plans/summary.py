@@ -9,12 +9,14 @@ from formulations.estimators.base import Estimator
 from formulations.estimators.effect import ANY
 from formulations.estimators.regression import Regression
 from formulations.population import Population
+from formulations.support.checks import listing
 from formulations.support.display import cell
 from formulations.support.options import argument
 from satopt.designs import Design
 from satopt.designs.drawing import Draws
 from satopt.planning.comparison import varying_total
 from satopt.planning.detection import standardised_effect
+from satopt.planning.plans.candidates import left_out
 from satopt.planning.plans.checking import Intervals
 from satopt.planning.plans.scoring import Score
 from satopt.planning.plans.shapes import SHAPES
@@ -25,11 +27,16 @@ _WIDE = 1.15  # times the width that a known standard deviation would give
 _TERMS = {None: "no exposure", "linear": "linear", "by_arm": "slope by arm", "levels": "levels"}
 
 
-def short_name(estimator: Estimator) -> str:
+def short_name(estimator: Estimator, population: Population) -> str:
     """Name an estimator in a table."""
     if not isinstance(estimator, Regression):
         return estimator.description.removeprefix("the ")
-    only = "" if estimator.covariates is None else ", baseline only"
+    used = {column.covariate for column in estimator.covariate_columns(population)}
+    only = ""
+    if estimator.covariates is not None and used <= {"baseline"}:
+        only = ", baseline only" if used else ", no covariates"
+    elif estimator.covariates is not None:
+        only = ", no cluster means"
     return f"{'GLS' if estimator.icc else 'OLS'}, {_TERMS[estimator.exposure]}{only}"
 
 
@@ -52,12 +59,14 @@ def meaning(population: Population, design: Design, estimator: Estimator) -> lis
     return [f"{note} If the guesses are right, the effect is {cell(size)}."]
 
 
-def comparison(scores: Mapping[str, Score], shape_sd: float) -> pd.DataFrame:
+def comparison(
+    population: Population, scores: Mapping[str, Score], shape_sd: float
+) -> pd.DataFrame:
     """Return each candidate's best estimator and its error."""
     needed = standardised_effect(0.05, 0.8)
     rows = {
         name: {
-            "estimator": short_name(each.estimator),
+            "estimator": short_name(each.estimator, population),
             "bias": each.bias,
             "standard_deviation": np.sqrt(each.variance),
             "rmse": np.sqrt(each.mse(shape_sd)),
@@ -98,11 +107,17 @@ def cautions(
             "The detectable effect is that of a test that knows the standard deviation. The real "
             f"test must estimate it, and needs about {cell(needed * chosen.variance**0.5)}."
         )
-    if not chosen.lacks and any(
-        not each.lacks and each.mse(shape_sd) < 0.999 * chosen.mse(shape_sd)
-        for each in scores.values()
-    ):
-        notes.append("Rerandomizing or matching gains too little to be told from sampling noise.")
+    lowest = min(scores, key=lambda name: (bool(scores[name].lacks), scores[name].mse(shape_sd)))
+    if not chosen.lacks and scores[lowest].mse(shape_sd) < 0.999 * chosen.mse(shape_sd):
+        why = "its gain from rerandomizing or matching is too small to tell from sampling noise"
+        if scores[lowest].systematic > chosen.systematic + 1e-4 * chosen.variance:
+            why = "it has some bias, which no interval would show"
+        notes.append(f"{lowest!r} has a slightly lower RMSE, but {why}.")
+    if unused := left_out(population, chosen.estimator):
+        notes.append(
+            f"The estimator leaves out {listing(unused, 8)}: adjusting for more covariates is "
+            "predicted to cost more precision than it gains."
+        )
     if not population.has_interference and not shape_sd:
         notes.append("The plan assumes that there is no spillover. If there may be, give a guess.")
     table = by_shape(

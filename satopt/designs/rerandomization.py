@@ -21,7 +21,7 @@ from satopt.designs.imbalance import imbalances, standardised
 from satopt.designs.patch import PatchDesign
 from satopt.designs.randomness import Purpose, stream
 from satopt.designs.sampling import affordable_rows
-from satopt.designs.stages import Stages
+from satopt.designs.stages import Stages, unique_rows
 
 _FEWEST_KEPT = 100
 _SECOND_STAGES = 8  # sampled for each candidate, if its split groups hold much of the population
@@ -154,7 +154,7 @@ def _mean_mse(draws: Draws, weigher: Weigher, stages: Stages, repeats: int) -> A
     second, units = draws.design.second_stage, draws.population.n_units
     # A first stage that comes up twice must get the same score twice.
     rows = np.column_stack([stages.counts, stages.saturations])
-    first, same = np.unique(rows, axis=0, return_index=True, return_inverse=True)[1:]
+    first, same = unique_rows(rows)
     stages = stages.take(first)
 
     def mse(saturations: Floats, treated: Bools) -> Floats:
@@ -166,10 +166,10 @@ def _mean_mse(draws: Draws, weigher: Weigher, stages: Stages, repeats: int) -> A
     if listed := second.listed(stages.counts, min(_MOST_LISTED, 10**7 // units)):
         treated, rows = listed
         totals = np.bincount(rows, mse(stages.saturations[rows], treated))
-        return (totals / np.bincount(rows))[same.ravel()]
+        return (totals / np.bincount(rows))[same]
     bits, step = stream(0, Purpose.RANKING), max(1, 10**6 // (units * repeats))
     parts = []
     for at in range(0, len(first), step):
         some = stages.take(np.repeat(np.arange(at, min(at + step, len(first))), repeats))
         parts.append(mse(some.saturations, second.draw(some.counts, bits)))
-    return np.concatenate(parts).reshape(-1, repeats).mean(axis=1)[same.ravel()]
+    return np.concatenate(parts).reshape(-1, repeats).mean(axis=1)[same]

@@ -59,6 +59,8 @@ class SecondStage:
         """Return every assignment and the row of counts that it has; None if over ``most``."""
         if np.logaddexp.reduce(self.log_ways(counts)) > np.log(most + 0.5):
             return None
+        if not self.is_split(counts).any():
+            return self.whole_groups(counts), np.arange(len(counts))
         parts = []
         for row, whole in zip(counts, self.whole_groups(counts), strict=True):
             treated = whole[None]

@@ -100,6 +100,9 @@ class TwoStages(ABC):
         """Return every draw's saturations, assignment and chance; None if over ``most``."""
         if (first := self.list_stages(most)) is None:
             return None
+        ways = self.second_stage.log_ways(first[0].counts[first[1] > 0][:1])
+        if ways.sum() > np.log(most + 0.5):  # One first stage already has too many.
+            return None
         stages, chances = distinct(*first, self.layout)
         if (second := self.second_stage.listed(stages.counts, most)) is None:
             return None

@@ -372,7 +372,12 @@ def test_a_plan_honours_both(who, estimand, graph, tmp_path):
     outcomes = np.where(population.measured, population.outcomes(table["treated"]), np.nan)
     plan.save(tmp_path / "design.json")
     result = so.load_plan(tmp_path / "design.json", population).analyze(table, outcomes, draws=99)
-    assert result.estimate == pytest.approx(population.total_effect)
+    weights = plan.estimator.weights(population, table)
+    assert result.estimate == pytest.approx(weights @ np.nan_to_num(outcomes))
+    assert not weights[~population.measured].any()
+    # With no exposure term, clusters whose spillovers differ are weighed by their precision.
+    if plan.estimator.exposure is not None:
+        assert result.estimate == pytest.approx(population.total_effect)
     assert result.missing == 0
     with pytest.raises(so.InputError, match="Other units were to be measured"):
         so.load_plan(tmp_path / "design.json", population.replace(measured=np.ones(240)))

@@ -121,6 +121,21 @@ def candidates(
     notes += [f"Left out: {', '.join(names)}. {why}" for why, names in missing.items()]
 
 
+def deterministic_optimum(
+    limits: Limits, estimand: Effect, seed: int, notes: list[str]
+) -> list[Candidate]:
+    """Return the counts with the least error in the total effect, if that is the estimand."""
+    if estimand != TOTAL:
+        return []
+    name, solver = "deterministic optimum", "auto" if limits.constraints else Search(_SEARCH_EFFORT)
+    try:
+        design = limits.for_fixed_counts().solve(solver, seed=seed).design
+        return [Candidate(name, limits.enforced(limits.blocked(design), seed))]
+    except SatoptError as error:
+        notes.append(f"Left out: {name}. {error}")
+        return []
+
+
 def _outline(design: Design) -> object:
     """Return what two designs share if they are all but the same."""
     if (dealt := design.dealt_saturations) is not None:
@@ -134,10 +149,6 @@ def _outline(design: Design) -> object:
 def _for_shares(limits: Limits, estimand: Effect, seed: int) -> _Makers:
     population, treated = limits.population, limits.treated
 
-    def deterministic() -> Design:
-        solver = "auto" if limits.constraints else Search(_SEARCH_EFFORT)
-        return limits.for_fixed_counts().solve(solver, seed=seed).design
-
     makers: _Makers = {"even split": partial(stratified, population, treated)}
     for size in _patch_sizes(population):
         makers[f"patches of {size}"] = partial(
@@ -148,6 +159,8 @@ def _for_shares(limits: Limits, estimand: Effect, seed: int) -> _Makers:
     models = ["linear"]
     if population.network is None and estimand != TOTAL:
         models += ["by_arm", "levels"] if estimand.name is None else ["by_arm"]
+    elif population.network is None and not limits.for_permuting().constraints:
+        models = []  # The optimum for the total effect is whole clusters.
     for model in models:
         makers[_OPTIMA[model]] = partial(
             _optimum, limits, Regression(estimand, exposure=model), seed
@@ -155,8 +168,6 @@ def _for_shares(limits: Limits, estimand: Effect, seed: int) -> _Makers:
     if limits.region.rows.charges is not None:
         widest = _most_affordable(limits)
         makers |= _pure_controls(limits, [widest, (widest + _fewest_treated(limits)) // 2])
-    if estimand == TOTAL:
-        makers["deterministic optimum"] = deterministic
     if limits.constraints:
         makers["nearest to an even split"] = partial(_nearest_to_even, limits)
     return makers

@@ -150,18 +150,18 @@ def _best_total(
     if not found:
         raise failures[0]
     progress("Scoring the candidates")
-    screened = [
-        (ranking, entries, notes)
-        for ranking, listed, notes in found
-        if (entries := ranking.ranked(run_tasks(Ranking.screen, ranking, listed, n_jobs)))
-    ]
-    if not screened:
-        raise _unidentified(effect, found[0][2])
-    ranking, entries, notes = min(screened, key=lambda each: each[0].key(each[1][0].score))
+    screened = [(ranking, ranking.screened(some, n_jobs), notes) for ranking, some, notes in found]
+    usable = [each for each in screened if each[1]]
+    ranking, entries, notes = min(
+        usable, key=lambda each: each[0].key(each[1][0].score), default=screened[0]
+    )
     errors = {
         other.limits.region.total: summary.error_in_words(best.score, ranking.shape_sd)
-        for other, (best, *_), _ in screened
+        for other, (best, *_), _ in usable
     }
+    # This one takes a search, so it is found for the chosen total alone.
+    fixed = options.deterministic_optimum(ranking.limits, effect, ranking.seed, notes)
+    entries = ranking.ranked([*entries, *ranking.screened(fixed, n_jobs)])
     return ranking, entries, [*why_this_total(ranking.limits, errors), *notes]
 
 

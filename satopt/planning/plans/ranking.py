@@ -104,6 +104,10 @@ class Ranking:
         scores = self._scores(candidate.design, estimators, _SCREENING)
         return Entry(candidate.name, candidate.design, scores)
 
+    def screened(self, candidates: list[Candidate], n_jobs: int) -> list[Entry]:
+        """Screen some candidates, and rank them."""
+        return self.ranked(run_tasks(Ranking.screen, self, candidates, n_jobs))
+
     def worth_refining(self, entries: list[Entry]) -> list[tuple[Entry, str]]:
         """Return the entries to refine, each with the form to give it.
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations import Regression, RegressionVariance, Smooth
-from formulations.estimators.effect import ANY, Effect
+from formulations.estimators.effect import ANY, TOTAL, Effect
 from formulations.forms.region import Region
 from formulations.support.display import cell
 from formulations.support.errors import SatoptError
@@ -39,7 +39,8 @@ def totals_to_try(limits: Limits, treated: Any, estimand: Effect) -> list[Limits
     limits = replace(limits, treated=region.total / units, totals=problem.totals)
     totals = [nearest := int(np.clip(units // 2, low, high))]
     # The effect at "any" saturation shrinks with the total, and so would seem easier to measure.
-    if ANY not in estimand.exposure:
+    # The total effect treats the arms alike, so its best share is one half.
+    if ANY not in estimand.exposure and estimand != TOTAL:
         totals += _optimal_total(limits, estimand, low, high)
     if len(region.rows):
         totals += [max(round(share * high), low) for share in _BELOW_THE_MOST]
@@ -92,7 +93,7 @@ def why_this_total(chosen: Limits, errors: Mapping[int, str]) -> list[str]:
         return []
     total, units = chosen.region.total, chosen.population.n_eligible
     low, high = map(cell, chosen.totals)
-    reason = "It is the nearest to one half that is allowed."
+    reason = "It is the nearest to one half, where arms are compared best, that was feasible."
     if len(errors) > 1:
         tried = "; ".join(f"{each:,}: {error}" for each, error in sorted(errors.items()))
         reason = f"It was the best of the totals tried, by a first estimate of the RMSE ({tried})."

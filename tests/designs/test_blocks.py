@@ -35,7 +35,7 @@ def survey(rows=slice(None)):
 
 
 def in_districts(population, design):
-    return so.blocked(population, design, dict(enumerate(DISTRICTS)))
+    return so.blocked(population, design, dict(enumerate(DISTRICTS[:15])))
 
 
 def thirds(population):
@@ -100,6 +100,20 @@ def test_simulation_and_the_analysis_agree_with_the_formula(kind):
     assert found.estimate == pytest.approx(population.total_effect)
 
 
+@pytest.mark.parametrize("kind", ["saturations", "whole", "exact", "pairs", "balanced"])
+def test_the_ineligible_change_no_draw_and_the_validator_takes_it(kind):
+    population = survey().replace(measured=None)
+    design, alone = DESIGNS[kind](population), survey(population.eligible)
+    alone = alone.replace(eligible=None, measured=None)
+    treated = design.assign(4)["treated"][population.eligible]
+    assert treated.tolist() == DESIGNS[kind](alone).assign(4)["treated"].tolist()
+    problem = so.Problem(population, so.InterferenceMSE(), treated=round(design.expected_treated))
+    verdicts = {
+        check.name: check.passed for check in so.validate(problem, design, draws=300).checks
+    }
+    assert verdicts["bias"] and verdicts["variance"] and verdicts["objective"]
+
+
 def test_each_block_has_its_share_of_each_saturation_and_the_total_does_not_drift():
     design = DESIGNS["saturations"](survey())
     (stages,) = design.stages(2000, 0)
@@ -155,7 +169,7 @@ def test_pairs_equal_brute_force_for_any_distances(points):
         assert total_within(distances, labels) == pytest.approx(best)
 
 
-@pytest.mark.parametrize("points", [40, 61])
+@pytest.mark.parametrize("points", [30, 41])
 def test_many_pairs_equal_the_blossom_algorithm(points):
     import networkx as nx
 

@@ -276,6 +276,11 @@ def test_other_data_are_refused(planned, tmp_path, changes, message):
         ({}, {"treated": (0.6, 0.4)}, "lower end first"),
         ({}, {"treated": (0.5, 0.6), "constraints": [so.MaxClusters(2)]}, "MaxClusters"),
         ({}, {"blocks": np.arange(288) % 2}, "varies inside cluster 0"),
+        (
+            {"eligible": np.arange(288) % 2, "measured": 1 - np.arange(288) % 2},
+            {"estimand": "direct"},
+            "No measured unit can be treated",
+        ),
         ({}, {"estimand": "spilover"}, "Did you mean 'spillover'"),
         ({}, {"constraints": [so.Bounds(0, 0.1)]}, "Bounds"),
         ({"baseline": np.arange(288), "previous": np.arange(288) + 1}, {}, "same as the baseline"),

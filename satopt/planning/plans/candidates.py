@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations import DifferenceInMeans, Regression, RegressionVariance
+from formulations import DifferenceInMeans, InterferenceMSE, Regression, RegressionVariance
 from formulations.estimators.base import Estimator
 from formulations.estimators.effect import ANY, TOTAL, Effect
 from formulations.population import Population
@@ -124,12 +124,12 @@ def candidates(
 def deterministic_optimum(
     limits: Limits, estimand: Effect, seed: int, notes: list[str]
 ) -> list[Candidate]:
-    """Return the counts with the least error in the total effect, if that is the estimand."""
-    if estimand != TOTAL:
+    """Return the counts with the least error in the total effect, where a formula gives that."""
+    if estimand != TOTAL or not limits.population.measures_the_eligible:
         return []
     name, solver = "deterministic optimum", "auto" if limits.constraints else Search(_SEARCH_EFFORT)
     try:
-        design = limits.for_fixed_counts().solve(solver, seed=seed).design
+        design = limits.for_fixed_counts(InterferenceMSE()).solve(solver, seed=seed).design
         return [Candidate(name, limits.enforced(limits.blocked(design), seed))]
     except SatoptError as error:
         notes.append(f"Left out: {name}. {error}")
@@ -195,14 +195,19 @@ def _whole_clusters(limits: Limits) -> _Makers:
     whole = partial(clustered, limits.population, limits.treated)
     if whole().has_exact_total:
         return {WHOLE_CLUSTERS: whole}
-    exact = {f"{WHOLE_CLUSTERS}, exact total": partial(whole, exact_total=True)}
-    return exact if limits.is_count else {WHOLE_CLUSTERS: whole, **exact}
+    return {
+        WHOLE_CLUSTERS: whole,
+        f"{WHOLE_CLUSTERS}, exact total": partial(whole, exact_total=True),
+    }
 
 
 def _optimum(limits: Limits, regression: Regression, seed: int) -> Design:
     # The solver alone, since the plan checks the design and finds its error for itself.
     program = limits.for_permuting().problem(RegressionVariance(regression)).compile()
-    design = Allocation().solve(program, SolverOptions(seed)).design
+    try:
+        design = Allocation().solve(program, SolverOptions(seed)).design
+    except np.linalg.LinAlgError:
+        raise SolverError("The saturations that are allowed say nothing of the effect.") from None
     assert design is not None
     return design
 

@@ -84,6 +84,12 @@ def plan(
     """
     effect, seed = as_effect(estimand), checks.whole(seed, "seed")
     doubt = checked(population).uncertainty.spillover_sd
+    needs_treated = effect.own == (1, 1) or effect.exposure[0] == effect.exposure[1]
+    if needs_treated and not population.eligible[population.measured].any():
+        raise InputError(
+            f"No measured unit can be treated, so nothing shows {effect.description}. Measure "
+            "eligible units, or ask for 'spillover'."
+        )
     if shape_sd is None:
         shape_sd = (float(np.abs(population.spillover).mean()) or doubt) / 3
     shape_sd, n_jobs = checks.number(shape_sd, "shape_sd", low=0), check_jobs(n_jobs)
@@ -166,8 +172,9 @@ def _best_total(
 
 
 def _unidentified(effect: Effect, notes: list[str]) -> InputError:
+    left_out = " ".join(note for note in notes if note.startswith("Left out"))
     return InputError(
         f"No candidate design can estimate {effect.description} on this population. It needs a "
         "graph, or several clusters of several units. Give those, or change the total or the "
-        f"constraints. {' '.join(notes)}".strip()
+        f"constraints. {left_out}".strip()
     )

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from formulations import Constraint, Formulation, InterferenceMSE, RandomizedMoments, Smooth
+from formulations import Constraint, Formulation, RandomizedMoments, Smooth
 from formulations.forms.region import Region
 from formulations.population import Population
 from formulations.support.errors import SolverError
@@ -18,6 +18,8 @@ from satopt.planning.plans.extremes import rows_hold, total_range
 from satopt.problem import Problem
 from satopt.solvers import Program, moments
 from satopt.solvers.moments.feasibility import MOST_DRIFT, TOTAL
+
+NO_OBJECTIVE = Smooth(lambda saturations: 0.0)
 
 _POOL = 5000
 _FEWEST_KEPT, _AMPLY_KEPT = 200, 1000
@@ -43,15 +45,15 @@ class Limits:
             self.population, objective, treated=self.treated, constraints=self.constraints
         )
 
-    def for_fixed_counts(self) -> Problem:
+    def for_fixed_counts(self, objective: Formulation = NO_OBJECTIVE) -> Problem:
         """Return the problem of choosing counts, in which every block must get its share."""
         shares = () if self.blocks is None else (BlockShares(self.blocks),)
-        return replace(self, constraints=(*self.constraints, *shares)).problem(InterferenceMSE())
+        return replace(self, constraints=(*self.constraints, *shares)).problem(objective)
 
     @cached_property
     def region(self) -> Region:
         """The limits, as solvers read them."""
-        return self.problem(Smooth(lambda saturations: 0.0)).region
+        return self.problem(NO_OBJECTIVE).region
 
     def for_permuting(self) -> "Limits":
         """Return these limits without the constraints that tell one cluster from another."""
@@ -82,14 +84,10 @@ class Limits:
         return set(moments.randomized_violations(program, design)) <= {TOTAL}
 
     @property
-    def is_count(self) -> bool:
-        """Whether every draw must treat exactly the total."""
-        return isinstance(self.treated, numbers.Integral)
-
-    @property
     def _every_total(self) -> tuple[int, int] | None:
         """The fewest and the most that a draw may treat; None for a share."""
-        return (self.region.total, self.region.total) if self.is_count else self.totals
+        is_count = isinstance(self.treated, numbers.Integral)
+        return (self.region.total, self.region.total) if is_count else self.totals
 
     def blocked(self, design: Design) -> Design:
         """Return the design inside the blocks, if there are any."""

@@ -32,7 +32,7 @@ _KEEP = 0.2
 _CONTENDER = 1.2  # a candidate within this factor of the best MSE gets the closer look
 _MOST_CONTENDERS = 3
 _WITHIN_REACH = 1.5  # the factor that rerandomizing can hope to make up, once covariates are used
-# Refining complicates a design, and so must cut its MSE by more than sampling noise could.
+# Restricting or refining complicates a design, so each must cut its MSE by more than noise could.
 _WORTHWHILE = 0.93
 # Bias counts this many more times: it rests on the guessed spillover, and no interval shows it.
 _BIAS_WEIGHT = 3.0
@@ -82,7 +82,8 @@ class Ranking:
         return self.key(found, handicap if left_out(model, found.estimator) else 1.0)
 
     def _entry_key(self, entry: Entry) -> tuple[bool, bool, float]:
-        return self.key(entry.score, 1.0 if entry.base is None else 1 / _WORTHWHILE)
+        steps = (entry.base is not None) + (entry.base or entry).design.is_rerandomized
+        return self.key(entry.score, _WORTHWHILE**-steps)
 
     def ranked(self, entries: Iterable[Entry]) -> list[Entry]:
         """Return the entries that have an estimator, best first."""

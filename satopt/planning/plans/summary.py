@@ -109,7 +109,7 @@ def cautions(
         )
     lowest = min(scores, key=lambda name: (bool(scores[name].lacks), scores[name].mse(shape_sd)))
     if not chosen.lacks and scores[lowest].mse(shape_sd) < 0.999 * chosen.mse(shape_sd):
-        why = "its gain from rerandomizing or matching is too small to tell from sampling noise"
+        why = "it is more complicated, and the gain is too small to tell from sampling noise"
         if scores[lowest].systematic > chosen.systematic + 1e-4 * chosen.variance:
             why = "it has some bias, which no interval would show"
         notes.append(f"{lowest!r} has a slightly lower RMSE, but {why}.")

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from formulations import Regression, RegressionVariance, Smooth
+from formulations import Regression, RegressionVariance
 from formulations.estimators.effect import ANY, TOTAL, Effect
 from formulations.forms.region import Region
 from formulations.support.display import cell
 from formulations.support.errors import SatoptError
-from satopt.planning.plans.limits import Limits
+from satopt.planning.plans.limits import NO_OBJECTIVE, Limits
 from satopt.problem import Problem
 from satopt.solvers import SolverOptions, milp
 from satopt.solvers.allocation.solver import Allocation
@@ -32,8 +32,9 @@ def totals_to_try(limits: Limits, treated: Any, estimand: Effect) -> list[Limits
         fixed.region  # noqa: B018 - a bad total or constraint is an error, not a candidate left out
         return [fixed]
     population, units = limits.population, limits.population.n_eligible
-    blank = Smooth(lambda saturations: 0.0)
-    problem = Problem(population, blank, treated=tuple(treated), constraints=limits.constraints)
+    problem = Problem(
+        population, NO_OBJECTIVE, treated=tuple(treated), constraints=limits.constraints
+    )
     region = problem.compile().region
     low, high = _allowed(region, *problem.totals)
     limits = replace(limits, treated=region.total / units, totals=problem.totals)

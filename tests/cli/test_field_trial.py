@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from satopt.planning.plans import checking
+
 PLAN = "plan field.csv --baseline before --blocks district --eligible poor --direct 1 --spillover 2"
 
 
 @pytest.fixture
-def field(satopt):
+def field(satopt, monkeypatch):
     """Write 19 villages of 10 in three districts. Nobody in the last village is poor."""
+    monkeypatch.setattr(checking, "_EXPERIMENTS", (40, 40))  # most of a small plan's time
     rng, (village, place) = np.random.default_rng(0), np.divmod(np.arange(190), 10)
     table = pd.DataFrame({"unit": [f"h{i}" for i in range(190)], "cluster": village})
     table["district"] = np.repeat(["east", "north", "west"], [40, 60, 90])

@@ -31,6 +31,12 @@ def planned():
     return so.plan(villages()[0])
 
 
+@pytest.fixture
+def quick(monkeypatch):
+    """Simulate fewer intervals, which are most of a small plan's time."""
+    monkeypatch.setattr(checking, "_EXPERIMENTS", (40, 40))
+
+
 def test_patches_win_and_the_user_sees_their_risk(planned):
     assert planned.name.startswith("patches")
     assert planned.validation.passed
@@ -41,6 +47,7 @@ def test_patches_win_and_the_user_sees_their_risk(planned):
     assert "placebo" in repr(planned)
 
 
+@pytest.mark.usefixtures("quick")
 def test_doubt_about_the_shape_moves_the_choice():
     assert so.plan(villages()[0], shape_sd=10).name.startswith("whole clusters")
 
@@ -76,6 +83,7 @@ def test_the_prediction_comes_true_over_many_periods(planned):
 
 
 @pytest.mark.parametrize("clusters", [12, 30])
+@pytest.mark.usefixtures("quick")
 def test_with_no_graph_it_is_no_worse_than_least_squares_on_whole_clusters(clusters):
     rng = np.random.default_rng(clusters)
     index = np.repeat(np.arange(clusters), rng.integers(1, 25, clusters))
@@ -120,6 +128,7 @@ def test_gaps_in_history_leave_the_prediction_about_as_it_was(planned):
         (so.Budget(dict(enumerate(range(12))), 700), lambda n: n @ np.arange(12) <= 700),
     ],
 )
+@pytest.mark.usefixtures("quick")
 def test_every_draw_meets_the_constraints(constraint, holds):
     found = so.plan(villages()[0], constraints=[constraint])
     assert holds(found.design.first_stages(3000, 1)).all()
@@ -134,6 +143,7 @@ def hamlets(**changes):
     return so.Population(index, direct=1, spillover=1, uncertainty=doubt).replace(**changes)
 
 
+@pytest.mark.usefixtures("quick")
 def test_with_no_graph_the_spillover_gets_the_optimum_of_the_regression():
     population = so.Population.from_icc(30, 10, icc=0.1, spillover=1)
     found = so.plan(population, estimand="spillover", shape_sd=0)
@@ -157,12 +167,14 @@ def test_an_effect_between_saturations_is_planned_saved_and_analysed(level, tmp_
     assert "compares clusters by the saturation" in " ".join(found.notes)
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_count_is_met_in_every_draw_by_saturations_on_unequal_clusters():
     found = so.plan(hamlets(), estimand="spillover", treated=90)
     assert found.name.startswith("randomized optimum")
     assert set(found.design.first_stages(2000, 1).sum(axis=1)) == {90}
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_range_gives_the_total_nearest_to_half_and_no_draw_leaves_it():
     population = hamlets()
     found = so.plan(population, treated=(30, 80))
@@ -171,6 +183,7 @@ def test_a_range_gives_the_total_nearest_to_half_and_no_draw_leaves_it():
     assert "Of the range 30 to 80, the plan aims to treat 80 units" in " ".join(found.notes)
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_range_stops_short_of_the_total_that_would_leave_nothing_to_chance():
     population = hamlets()
     found = so.plan(population, treated=(0.1, 0.9), constraints=[so.MaxClusters(7)])
@@ -180,6 +193,7 @@ def test_a_range_stops_short_of_the_total_that_would_leave_nothing_to_chance():
     assert "best of the totals tried" in " ".join(found.notes)
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_cost_for_each_cluster_is_met_inside_blocks():
     budget, blocks = so.Budget(1, 150, per_cluster=8), {j: j % 2 for j in range(20)}
     found = so.plan(
@@ -206,6 +220,7 @@ def test_no_draw_costs_more_than_its_bound(kind, seed):
         assert kind != "clustered" or bound == pytest.approx(dearest)
 
 
+@pytest.mark.usefixtures("quick")
 def test_covariates_are_kept_though_no_baseline_shows_their_worth():
     population = hamlets()
     age = pd.DataFrame({"age": np.random.default_rng(0).normal(size=population.n_units)})

@@ -10,10 +10,12 @@ from formulations.estimators.effect import ANY, NAMED, Effect
 from formulations.estimators.weigher import UndefinedEstimate
 from formulations.population import Population
 from formulations.support.arithmetic import ratio
+from formulations.support.errors import InputError
+from formulations.support.options import argument, worded
 from formulations.support.typing import Bools, Floats, override
 
-_SAME = 5e-4  # Saturations this close are one level, so that 0.333 names a third.
-_MOST_LEVELS = 25
+SAME_LEVEL = 5e-4  # Saturations this close are one level, so that 0.333 names a third.
+MOST_LEVELS = 25
 
 
 class ExposureModel(ABC):
@@ -47,11 +49,8 @@ class ExposureModel(ABC):
 
     def in_cluster(self, own: int, exposure: Floats, saturations: Floats) -> Floats:
         """Return a row of regressors, with the constant, for a unit at each of some saturations."""
-        base, slope = (
-            self.mean(own, 0),
-            (self.mean(own, 1) - self.mean(own, 0)) / (self._linked or 1),
-        )
-        return np.column_stack([base + exposure[:, None] * slope, np.ones(len(exposure))])
+        columns = [np.full(len(exposure), 1.0 * own), exposure, own * exposure][: self.width]
+        return np.column_stack([*columns, np.ones(len(exposure))])
 
     def contrast(self, effect: Effect) -> Floats:
         """Return c, which turns the coefficients into an effect."""
@@ -64,12 +63,26 @@ class ExposureModel(ABC):
         """Return the estimand, given the units' effects and a draw of the design."""
         return self.estimand.value(self.population, direct, spillover)
 
-    def remedy(self) -> str:
-        """Say why a draw may not identify the estimand, and what to change."""
-        if not (self._eligible or self.estimand.exposure_change):
+    def obstacle(self) -> str | None:
+        """Say why no design at all can identify the estimand, if that is so."""
+        if not (self._eligible or self.estimand.exposure[0] != self.estimand.exposure[1]):
             return (
                 "No measured unit can be treated. Measure eligible units, or ask for 'spillover'."
             )
+        if not (self._linked or self.estimand.own_change):
+            return (
+                "No unit has a neighbour, so there is no spillover. Use clusters of more than one "
+                "unit, or a graph with edges."
+            )
+        return None
+
+    def require_possible(self) -> None:
+        """Refuse an estimand that no design can identify."""
+        if obstacle := self.obstacle():
+            raise InputError(f"No design can estimate {self.estimand.description}. {obstacle}")
+
+    def remedy(self) -> str:
+        """Say why a draw may not identify the estimand, and what to change."""
         if not self._linked:
             return "No unit has a neighbour. Give a graph with edges, or use exposure=None."
         return (
@@ -142,17 +155,19 @@ class SaturationLevels(ExposureModel):
         self._named = list(dict.fromkeys(estimand.exposure))
 
     def _at(self, level: Any, saturations: Floats) -> Bools:
-        return saturations > _SAME if level == ANY else np.abs(saturations - level) <= _SAME
+        return (
+            saturations > SAME_LEVEL if level == ANY else np.abs(saturations - level) <= SAME_LEVEL
+        )
 
     @override
     def columns(self, batch: Assignments) -> list[Floats]:
         dealt, index = batch.saturations.T, self.population.everyone.index
         levels = [self._at(level, dealt) for level in self._named]
         unnamed = ~np.any(levels, axis=0)
-        if len(others := np.unique(dealt[unnamed])) > _MOST_LEVELS:
+        if len(others := np.unique(dealt[unnamed])) > MOST_LEVELS:
             raise UndefinedEstimate(
                 f"exposure='levels' needs a few saturations, and this design has over "
-                f"{_MOST_LEVELS}. Use a design with fewer, or exposure='linear'."
+                f"{MOST_LEVELS}. Use a design with fewer, or exposure='linear'."
             )
         levels += [dealt == level for level in others]
         return [arm * at[index] for at in levels for arm in (1 - batch.z, batch.z)]
@@ -165,39 +180,59 @@ class SaturationLevels(ExposureModel):
     @override
     def in_cluster(self, own: int, exposure: Floats, saturations: Floats) -> Floats:
         # Clusters at other saturations have means of their own, and say nothing of these.
-        rows = [np.outer(self._at(s, saturations), self.mean(own, s)) for s in self._named]
-        return np.sum(rows, axis=0)
+        levels = [self._at(level, saturations) for level in self._named]
+        return np.column_stack([1.0 * (arm == own) * at for at in levels for arm in (0, 1)])
 
     @override
     def true_value(
         self, direct: Floats | float, spillover: Floats | float, example: Assignments
     ) -> float:
-        """Return the effect, with each cell at the mean exposure that the design gives it."""
+        """Return the effect between two worlds, in each of which all clusters have one saturation.
+
+        Links between clusters keep a trial from showing that in full, which counts as bias.
+        """
         population, layout = self.population, self.population.layout
         inside, eligible = population.share_inside, population.eligible
         sizes = layout.to_all_clusters(layout.sizes)[population.everyone.index]
-        clusters, overall = len(layout.sizes), example.probabilities[eligible].mean()
 
         def exposure(own: int, level: Any) -> Floats:
             if level == ANY:
                 dealt = example.saturations[0]
-                arm = (dealt > _SAME) * (dealt if own else 1 - dealt)
+                arm = (dealt > SAME_LEVEL) * (dealt if own else 1 - dealt * self._eligible)
                 level = ratio(arm @ dealt, arm.sum())
             mates = np.clip(ratio(level * sizes - own * eligible, sizes - eligible), 0, 1)
-            others = np.clip(ratio(clusters * overall - level, clusters - 1), 0, 1)
-            return inside * mates + (population.linked - inside) * others
+            return inside * mates + (population.linked - inside) * level
 
         first, second = map(exposure, self.estimand.own, self.estimand.exposure)
         gains = self.estimand.own_change * direct * eligible + (first - second) * spillover
         return float(gains[population.measured].mean())
 
     @override
+    def obstacle(self) -> str | None:
+        cells = set(zip(self.estimand.own, self.estimand.exposure, strict=True))
+        if (1, 0) in cells and self._eligible:
+            empty = "treated at saturation 0"
+        elif (0, 1) in cells and self._eligible == 1:
+            empty = "untreated at saturation 1"
+        else:
+            return super().obstacle()
+        example = worded(python="Effect((0, 0), (0.5, 0))", command="--estimand 0@0.5,0@0")
+        return (
+            f"With {argument('exposure', 'levels')} it compares means, and no unit is {empty}. "
+            f"Name other saturations, as in {example}, or use {argument('exposure', 'linear')}."
+        )
+
+    @override
     def remedy(self) -> str:
         cells = zip(self.estimand.own, self.estimand.exposure, strict=True)
-        first, second = (f"{('untreated', 'treated')[a]} units at saturation {s}" for a, s in cells)
+        first, second = (
+            f"{('untreated', 'treated')[a]} units at "
+            + ("a saturation above 0" if s == ANY else f"saturation {s:g}")
+            for a, s in cells
+        )
         return (
-            f"With exposure='levels' it needs {first} and {second}, in clusters that drew those "
-            "saturations at random. Name saturations that the design has, or use exposure='linear'."
+            f"It needs {first} and {second}, in clusters that drew those saturations at random. "
+            f"Name saturations that the design has, or use {argument('exposure', 'linear')}."
         )
 
 

@@ -46,7 +46,7 @@ class LeastSquares(Weigher):
     @property
     @override
     def remedy(self) -> str:
-        return self._model.remedy()
+        return self._model.obstacle() or self._model.remedy()
 
     @override
     def true_value(self, direct: Floats | float, spillover: Floats | float) -> float:

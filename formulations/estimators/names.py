@@ -5,6 +5,8 @@ from typing import Any
 from formulations.estimators.base import Estimator
 from formulations.estimators.cluster_means import ClusterMeans
 from formulations.estimators.difference_in_means import DifferenceInMeans
+from formulations.estimators.effect import NAMED as EFFECTS
+from formulations.estimators.effect import Effect
 from formulations.estimators.stratified_difference import StratifiedDifference
 from formulations.support import checks
 from formulations.support.errors import InputError
@@ -16,6 +18,11 @@ NAMED: dict[str, Estimator] = {
 
 def as_estimator(estimator: Any, weights: Any = None) -> Estimator:
     """Return an estimator, given one or its name. ``weights`` goes with ``"stratified"``."""
+    if isinstance(estimator, Effect) or (isinstance(estimator, str) and estimator in EFFECTS):
+        raise InputError(
+            f"estimator is {estimator!r}, which is an effect. Pass an estimator of it, such as "
+            f"so.Regression({estimator!r})."
+        )
     if isinstance(estimator, str):
         found = NAMED[checks.choice(estimator, "estimator", list(NAMED))]
     else:

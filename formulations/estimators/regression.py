@@ -9,7 +9,7 @@ import numpy as np
 from formulations.estimators.adjustment import Adjustment
 from formulations.estimators.assignments import Assignments
 from formulations.estimators.base import BatchedEstimator
-from formulations.estimators.effect import as_effect
+from formulations.estimators.effect import ANY, as_effect
 from formulations.estimators.exposure_models import MODELS, ExposureModel
 from formulations.estimators.least_squares import LeastSquares
 from formulations.estimators.weigher import Weigher
@@ -46,7 +46,8 @@ class Regression(BatchedEstimator):
     icc : float, optional
         The working correlation of two units of one cluster. At 0 this is ordinary least squares.
         By default it comes from the population's uncertainty, and is 0 if there is none. A wrong
-        value costs precision, not validity.
+        value costs precision, not validity. For an effect at ``"any"`` saturation it is 0 by
+        default, since another value changes the weights with which the saturations are pooled.
 
     Examples
     --------
@@ -96,17 +97,29 @@ class Regression(BatchedEstimator):
     def description(self) -> str:
         return "the regression" if self._is_standard else super().description
 
+    @property
+    def pools(self) -> bool:
+        """Whether the estimand pools all saturations above 0."""
+        return ANY in self.estimand.exposure
+
     def model(self, population: Population) -> ExposureModel:
         """Return the regressors that depend on the assignment."""
         return MODELS[self.exposure](population, self.estimand)
 
     def working_icc(self, population: Population) -> float:
         """Return ``icc``, or its default on this population."""
-        return min(population.uncertainty.icc, _HIGHEST_ICC) if self.icc is None else self.icc
+        if self.icc is not None:
+            return self.icc
+        # Any other would pool the saturations by precision, and not by their numbers of units.
+        return 0.0 if self.pools else min(population.uncertainty.icc, _HIGHEST_ICC)
 
     @override
     def settled(self, population: Population) -> "Regression":
         return replace(self, icc=self.working_icc(population)) if type(self) is Regression else self
+
+    def cluster_means(self, clusters: int) -> int:
+        """Return the most covariates whose cluster means it adds, among so many clusters."""
+        return clusters // _CLUSTERS_PER_MEAN if self.covariates is None else 0
 
     def covariate_columns(self, population: Population) -> list[Column]:
         """Return the covariates as numbers, with the cluster means that the default adds."""
@@ -118,7 +131,7 @@ class Regression(BatchedEstimator):
             inside = layout.deviations(values)
             if min(np.ptp(inside), np.ptp(values - inside)) > 1e-9 * np.ptp(values):
                 means.append(Column(name, f"the cluster mean of {label}", values - inside))
-        return columns + means[: len(layout.sizes) // _CLUSTERS_PER_MEAN]
+        return columns + means[: self.cluster_means(len(layout.sizes))]
 
     def adjustment(self, example: Assignments) -> tuple[Adjustment, list[str]]:
         """Return all that it adjusts for under the design of ``example``, and the names."""
@@ -151,4 +164,9 @@ class Regression(BatchedEstimator):
         adjusts = f"adjusts for {checks.listing(names, 8)}" if names else "has no covariate"
         icc = self.working_icc(example.population)
         weigher.notes = (f"The regression {adjusts}. Its working ICC is {icc:.3g}.",)
+        if icc and self.pools:
+            weigher.notes += (
+                "With an icc above 0, 'any' weighs the saturations by precision, and not by their "
+                "numbers of units. Leave icc out for the mean over units.",
+            )
         return weigher

@@ -63,9 +63,7 @@ class InformationForm(PermutedForm):
             return "there is a baseline or a covariate"
         if np.ptp(population.direct) or np.ptp(population.spillover):
             return "the effects differ between units"
-        fits = all(
-            r.exposure is not None and "any" not in r.estimand.exposure for r in self.regressions
-        )
+        fits = all(r.exposure is not None and not r.pools for r in self.regressions)
         if population.uncertainty.spillover_sd and not fits:
             return "the regression misses some of a spillover that is in doubt"
         return None

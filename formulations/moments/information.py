@@ -12,7 +12,8 @@ the variance is uᵀJu, where J = σ² W + (σ² + mτ²) B / (1 + ρm)², and �
 deviations of the units' noise and the clusters'. If ρ = τ² / σ², that is σ² cᵀI⁻c.
 
 With unequal sizes, each matrix is averaged over the clusters. On a graph, exposure varies inside
-a cell too, which adds to W. Both make the result an approximation.
+a cell too, which adds to W. Only measured units count, and the ineligible among them are a third
+cell. Each of these makes the result an approximation.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.estimators.exposure_models import ExposureModel
 from formulations.estimators.regression import Regression
 from formulations.population import Population
 from formulations.support.arithmetic import ratio
@@ -62,35 +64,20 @@ class ClusterInformation:
         """Return the matrices, if a ``share`` of all units is treated."""
         model, icc = regression.model(population), regression.working_icc(population)
         cluster_variance, unit_variance = noise(population, regression)
-        inside, scatter = _neighbours(population, saturations, share)
-        outside = (1 - inside) * share
-        totals: list[Floats] = []
-        sizes, repeats = np.unique(population.sizes, return_counts=True)
-        for size, weight in zip(sizes.tolist(), repeats / repeats.sum(), strict=True):
-            below, up = np.divmod(np.round(saturations * size, 9), 1)
-            for count, chance in ((below, 1 - up), (np.minimum(below + 1, size), up)):
-                mean: Any = 0.0
-                gap = within = mean
-                for own, units in enumerate((size - count, count)):
-                    exposure = inside * ratio(count - own, size - 1) + outside
-                    row = model.in_cluster(own, exposure, saturations)
-                    slope = model.in_cluster(own, exposure + 1, saturations) - row
-                    mean, gap = mean + row * units[:, None] / size, gap + (2 * own - 1) * row
-                    within = within + _outer(slope, units * scatter)
-                between = _outer(mean, size * weight * chance)
-                within = _outer(gap, count * (size - count) / size) + within
-                within *= (weight * chance)[:, None, None]
-                shrink, spread = (
-                    1 / (1 + size * icc / (1 - icc)),
-                    unit_variance + size * cluster_variance,
-                )
-                parts = [
-                    within + shrink * between,
-                    spread * shrink**2 * between,
-                    unit_variance * within,
-                ]
-                parts.append(within / max(unit_variance, 1e-9 * spread) + between / spread)
-                totals = [a + b for a, b in zip(totals, parts, strict=True)] if totals else parts
+        kinds, repeats = _kinds_of_cluster(population)
+        between, within = _sums_of_squares(model, kinds, saturations, share)
+        units = np.repeat(kinds[:, 2:].sum(axis=1), len(saturations))[:, None, None]
+        shrink, spread = 1 / (1 + units * icc / (1 - icc)), unit_variance + units * cluster_variance
+        spread = np.where(units > 0, spread, 1.0)
+        totals = [
+            np.tensordot(repeats, part.reshape(len(kinds), -1, *part.shape[1:]), 1)
+            for part in (
+                within + shrink * between,
+                spread * shrink**2 * between,
+                unit_variance * within,
+                within / np.maximum(unit_variance, 1e-9 * spread) + between / spread,
+            )
+        ]
         contrast = model.contrast(regression.estimand)
         contrast = np.pad(contrast, (0, totals[0].shape[1] - len(contrast)))
         true_icc = cluster_variance / (cluster_variance + unit_variance)
@@ -111,6 +98,8 @@ class ClusterInformation:
         u = np.linalg.solve(
             information, np.broadcast_to(self.contrast[:, None], (len(ridge), k, 1))
         )[..., 0]
+        if not self.contrast.any():  # as for a spillover where no unit has a neighbour
+            return u, np.ones(len(u))
         return u, ridge * np.linalg.norm(u, axis=1) / np.linalg.norm(self.contrast)
 
     def variances(self, tallies: Floats) -> Floats:
@@ -141,16 +130,60 @@ def noise(population: Population, regression: Regression) -> tuple[float, float]
     return between, within
 
 
-def _neighbours(population: Population, saturations: Floats, share: float) -> tuple[float, Floats]:
-    """Return the share of exposure from inside a cluster, and exposure's variance in a cell."""
-    if population.network is None or not (linked := population.linked > 0).any():
-        return 1.0, np.zeros(len(saturations))
-    inside = population.share_inside[linked]
-    squares = population.network.shares.power(2).sum(axis=1).mean()
-    by_chance = inside.mean() * saturations * (1 - saturations) + (1 - inside.mean()) * share * (
-        1 - share
-    )
-    return float(inside.mean()), squares * by_chance + inside.var() * (saturations - share) ** 2
+def _kinds_of_cluster(population: Population) -> tuple[Floats, Floats]:
+    """Return the distinct clusters, and how many there are of each for one that is dealt to.
+
+    A row counts the units: all, the eligible, the measured eligible and the other measured.
+    """
+    eligible, measured = population.eligible, population.measured
+    groups = (np.ones(len(eligible)), eligible, measured & eligible, measured & ~eligible)
+    counts = np.column_stack([population.everyone.sums(1.0 * group) for group in groups])
+    kinds, repeats = np.unique(counts, axis=0, return_counts=True)
+    return kinds, repeats / len(population.sizes)
+
+
+def _sums_of_squares(
+    model: ExposureModel, kinds: Floats, saturations: Floats, share: float
+) -> tuple[Floats, Floats]:
+    """Return B and W for each kind of cluster at each saturation, with counts rounded at random."""
+    everyone, size, seen, others = np.repeat(kinds, len(saturations), axis=0).T
+    dealt = np.tile(saturations, len(kinds)) * (size > 0)
+    inside, outside, scatter = _neighbours(model.population, dealt, share)
+    below, up = np.divmod(np.round(dealt * size, 9), 1)
+    between: Any = 0.0
+    within: Any = 0.0
+    for count, chance in ((below, 1 - up), (np.minimum(below + 1, size), up)):
+        treated, cells = seen * ratio(count, size), []
+        for own, eligible, units in ((0, 1, seen - treated), (1, 1, treated), (0, 0, others)):
+            if inside is None:
+                exposure = ratio(count - own, everyone - 1)
+            else:
+                exposure = inside * ratio(count - own, size - eligible) + outside * share
+            row, shifted = (model.in_cluster(own, exposure + step, dealt) for step in (0, 1))
+            if seen.any() and others.any():
+                # The regression adjusts for the probability of treatment, and so for eligibility.
+                row, shifted = (np.c_[r, np.full(len(r), 1 - eligible)] for r in (row, shifted))
+            within = within + _outer(shifted - row, chance * units * scatter)
+            cells.append((row, units))
+        mean = sum(row * ratio(units, seen + others)[:, None] for row, units in cells)
+        between = between + _outer(mean, chance * (seen + others))
+        within = within + sum(_outer(row - mean, chance * units) for row, units in cells)
+    return between, within
+
+
+def _neighbours(population: Population, saturations: Floats, share: float) -> tuple[Any, ...]:
+    """Return the shares of exposure from inside a cluster and outside, and its variance in a cell.
+
+    The first is None if there is no graph.
+    """
+    if population.network is None:
+        return None, 0.0, 0.0
+    seen = population.measured
+    inside, outside = population.share_inside[seen], population.linked[seen].mean()
+    outside -= inside.mean()
+    squares = population.network.shares.power(2).sum(axis=1)[seen].mean()
+    by_chance = inside.mean() * saturations * (1 - saturations) + outside * share * (1 - share)
+    return inside.mean(), outside, squares * by_chance + inside.var() * (saturations - share) ** 2
 
 
 def _outer(rows: Any, weights: Floats) -> Floats:

@@ -24,6 +24,8 @@ class RegressionVariance(Formulation):
     Parameters
     ----------
     regression : Regression
+        It names the effect, and how outcomes are taken to depend on exposure. Analyse the trial
+        with the same one.
 
     Examples
     --------
@@ -36,7 +38,8 @@ class RegressionVariance(Formulation):
     References
     ----------
     Baird, Bohren, McIntosh and Özler, "Optimal Design of Experiments in the Presence of
-    Interference".
+    Interference", for the problem. Their second stage flips a coin for each unit, and this one
+    has fixed counts.
     """
 
     regression: Regression
@@ -57,6 +60,7 @@ class RegressionVariance(Formulation):
     @override
     def build(self, setting: Setting) -> InformationForm:
         noise(setting.population, self.regression)  # refuses a population that has none
+        self.regression.model(setting.population).require_possible()
         return InformationForm((self.measure(setting.population),), symmetric=False)
 
     @override
@@ -67,4 +71,6 @@ class RegressionVariance(Formulation):
     def remarks(self, population: Population) -> tuple[str, ...]:
         if self.regression.exposure is None and population.has_interference:
             return ("With exposure=None the estimate can be biased, which this value leaves out.",)
+        if self.regression.pools:
+            return ("'any' pools this design's saturations, so the effect depends on the design.",)
         return ()

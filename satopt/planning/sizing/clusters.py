@@ -90,11 +90,12 @@ def sample_size(
     template = Population.from_icc(2, size, icc, sd=sd * np.sqrt(1 - r2))
     checks.instance(estimator, "estimator", Regression, "one such as so.Regression('spillover')")
     estimator = RegressionVariance(estimator).regression.settled(template)
+    estimator.model(template).require_possible()
     if saturations is None:
         shares = Shares.best(template, estimator)
     else:
         shares = Shares.given(template, estimator, saturations)
-    trials = Trials(shares, size, alpha, covariates=int(r2 > 0))
+    trials = Trials(shares, size, alpha, estimator if r2 else None)
     effect = None if effect is None else checks.number(effect, "effect")
     if clusters is not None:
         trial = _as_given(trials, checks.whole(clusters, "clusters", 1))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.estimators.effect import ANY
+from formulations.estimators.exposure_models import MOST_LEVELS
 from formulations.estimators.regression import Regression
 from formulations.forms.information import Variances
 from formulations.moments.information import UNIDENTIFIED, ClusterInformation
@@ -22,7 +22,8 @@ from satopt.solvers.clock import Clock
 _LARGEST_DENOMINATOR = 12
 _TYPED = 0.005  # how far off a share may be typed, so that 0.33 stands for a third
 _CLUSTERS = 120  # among which the best shares are sought
-_MOST_COUNTS = 201
+_MOST_COUNTS = 101
+_START = 4  # saturations, in equal shares, from which the search begins
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,23 @@ class Shares:
     def given(cls, template: Population, regression: Regression, saturations: Any) -> "Shares":
         """Read a mapping of saturations to shares, or a list of those that share equally."""
         levels, shares = _pairs(saturations)
+        if regression.exposure == "levels" and not regression.pools and len(levels) > MOST_LEVELS:
+            raise InputError(
+                f"There are {len(levels)} saturations, too many to fit a mean at each. Give at "
+                f"most {MOST_LEVELS}, or use {argument('exposure', 'linear')}."
+            )
         information = ClusterInformation.of(template, regression, levels, levels @ shares)
-        if information.variances(shares[None])[0] >= UNIDENTIFIED or not 0 < levels @ shares < 1:
+        # One saturation may be rounded to two counts, but that is no way to learn of a spillover.
+        by_rounding = (
+            len(levels) == 1
+            and regression.exposure in ("linear", "by_arm")
+            and template.sizes[0] > 1
+        )
+        if (
+            information.variances(shares[None])[0] >= UNIDENTIFIED
+            or by_rounding
+            or not 0 < levels @ shares < 1
+        ):
             raise InputError(
                 f"Clusters of {template.sizes[0]:,} at the saturations {checks.listing(levels, 8)} "
                 f"cannot identify {regression.estimand.description} with "
@@ -66,19 +82,22 @@ class Shares:
     @classmethod
     def best(cls, template: Population, regression: Regression) -> "Shares":
         """Search for the shares with the least variance, whatever total they treat."""
-        if ANY in regression.estimand.exposure:
+        if regression.pools:
             raise InputError(
                 f"'any' in {regression.estimand.description} pools the trial's saturations, so "
                 f"optimising them would change the effect. Give {argument('saturations')}."
             )
         size = int(template.sizes[0])
         counts = np.linspace(0, size, min(size + 1, _MOST_COUNTS)).round()
+        if regression.exposure is None and regression.estimand.exposure_change:
+            counts = counts[[0, -1]]  # A split cluster would hide the spillover from this fit.
         levels = np.unique(named_saturations([regression]) or counts / size)
         information = ClusterInformation.of(template, regression, levels, 0.5)
         steps, value = np.rint(levels * size).astype(np.int64), Variances(((1.0, information),))
         menu = Menu(levels, steps, _CLUSTERS, 0, _CLUSTERS * size, value)
         menu.require_identified([regression])
-        tallies = [best_tally(menu, whole_clusters(np.ones(len(levels)), _CLUSTERS), 0.0, Clock())]
+        start = np.bincount(menu.spaced(_START), minlength=len(levels))
+        tallies = [best_tally(menu, whole_clusters(start, _CLUSTERS), 0.0, Clock())]
         # A small trial cannot give a rare level two clusters, so it needs shares without it.
         while len(used := np.flatnonzero(last := tallies[-1])) > 1:
             kept, fewer = np.delete(used, last[used].argmin()), np.zeros_like(last)
@@ -122,11 +141,9 @@ def _pairs(saturations: Any) -> tuple[Floats, Floats]:
 
 
 def _remedy(template: Population, regression: Regression) -> str:
-    if template.sizes[0] == 1 and not regression.estimand.own_change:
-        return "A unit needs cluster-mates to feel a spillover: use larger clusters."
     if regression.exposure == "levels":
         return regression.model(template).remedy()
     return (
-        "Add a saturation that treats only part of a cluster, or leave "
+        "Give two or more saturations, of which one treats only part of a cluster, or leave "
         f"{argument('saturations')} out to have them chosen."
     )

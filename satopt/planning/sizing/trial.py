@@ -3,7 +3,8 @@
 The estimate's variance is V = V_b + V_w: a part from the clusters' means and a part from inside the
 clusters. A test must estimate the first from few residuals and the second from many, which gives
 Satterthwaite's degrees of freedom, V² / (V_b² / df_b + V_w² / df_w). The power is that of Student's
-t with these.
+t with these. A covariate that takes k of the df_b is by chance unbalanced too, which multiplies V_b
+by 1 + k / (df_b − 1) on average.
 
 A randomization test with K equally likely values of its statistic has only the p-values 1/K, 2/K,
 and so on. So the level used is the largest of those below alpha, and if there is none, the trial
@@ -15,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from formulations.estimators.regression import Regression
 from formulations.moments.information import UNIDENTIFIED
 from formulations.support.typing import Floats, Ints
 from satopt.planning.sizing.shares import Shares, whole_clusters
@@ -69,12 +71,18 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The trials that differ only in their number of clusters."""
+    """The trials that differ only in their number of clusters.
+
+    Attributes
+    ----------
+    adjusted : Regression or None
+        The estimator, if it will have a covariate.
+    """
 
     shares: Shares
     cluster_size: int
     alpha: float
-    covariates: int
+    adjusted: Regression | None
 
     def of(self, clusters: int) -> Trial:
         """Return the one with so many: of the sound ways to divide them, the most precise."""
@@ -90,15 +98,16 @@ class Trials:
             return Trial(tally, flaw=flaw)
         if information.variances(1.0 * tally[None])[0] >= UNIDENTIFIED:
             return Trial(tally, flaw="the effect is not identified")
-        u, parts = information.loadings(1.0 * tally[None])[0][0], []
-        residuals = []
+        u, lost = information.loadings(1.0 * tally[None])[0][0], self._covariate_cost(clusters)
+        parts, residuals = [], []
         for matrices, observations in (
-            (information.between, clusters - self.covariates),
+            (information.between, clusters - lost),
             (information.within, clusters * (self.cluster_size - 1)),
         ):
             parts.append(tally * np.einsum("i,nij,j->n", u, matrices, u))
             rank = np.linalg.matrix_rank(np.tensordot(tally, matrices, 1), hermitian=True)
             residuals.append(max(observations - rank, 1))
+        parts[0] *= 1 + lost / max(residuals[0] - 1, 1)
         between, within = np.array(parts) / (variance := float(np.sum(parts)))
         freedom = 1 / (between.sum() ** 2 / residuals[0] + within.sum() ** 2 / residuals[1])
         values = math.exp(min(self._log_arrangements(tally, between, within), _MANY)) / 2
@@ -106,6 +115,13 @@ class Trials:
         level = (math.ceil(self.alpha * values - 1e-6) - 1) / values
         flaw = "the randomization test has too few arrangements to reject" if level <= 0 else ""
         return Trial(tally, math.sqrt(variance), float(freedom), level, flaw)
+
+    def _covariate_cost(self, clusters: int) -> float:
+        """Return the degrees of freedom between clusters that fitting a covariate takes."""
+        if self.adjusted is None:
+            return 0.0
+        # With no slope of its own for the cluster mean, most of the fit comes from inside clusters.
+        return 1.0 if self.adjusted.cluster_means(clusters) else 1 / self.cluster_size
 
     def _log_arrangements(self, tally: Ints, between: Floats, within: Floats) -> float:
         """Count the draws that weigh outcomes differently. Half may be mirror images of others."""
@@ -116,6 +132,9 @@ class Trials:
         )
         for at in np.flatnonzero(within > _NEGLIGIBLE):
             ways += tally[at] * _log_ways(counts[at], size - counts[at])
+        if size == 1:  # Rounding a saturation is then what picks the treated.
+            treated = tally * self.shares.saturations
+            ways += sum(map(_log_ways, treated, tally - treated))
         return ways
 
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from formulations.estimators.exposure_models import SAME_LEVEL
 from formulations.forms.information import InformationForm, Variances
 from formulations.moments.information import UNIDENTIFIED
 from formulations.support.errors import InputError, SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Floats, Ints
 from satopt.solvers.moments.limits import shared_limits
 from satopt.solvers.program import Program
@@ -32,6 +34,8 @@ class Menu:
         The range of a design's total steps.
     value : Variances
         The objective at rows of tallies.
+    named : tuple of float
+        The saturations that a regression on levels compares.
     """
 
     saturations: Floats
@@ -40,13 +44,14 @@ class Menu:
     low: int
     high: int
     value: Variances
+    named: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, program: Program) -> "Menu":
         """Read a program's limits."""
         form, region = information_form(program), program.region
         limits, clusters = shared_limits(region.restrictions), len(region.sizes)
-        low, high = program.total_range
+        (low, high), named = program.total_range, tuple(named_saturations(form.regressions))
         high = int(min(high, limits.most_treated))
         if region.setting.population.layout.equal_sizes:
             if region.sizes[0] > _LARGEST_SIZE:
@@ -54,6 +59,7 @@ class Menu:
                     f"RegressionVariance takes clusters of at most {_LARGEST_SIZE:,}."
                 )
             steps = region.choices(0)
+            steps = steps[_distinct(steps / region.sizes[0], named)]
             saturations = steps / region.sizes[0]
         else:
             saturations = np.array(limits.levels or _grid(form, limits, region.setting.share))
@@ -64,9 +70,8 @@ class Menu:
             # The total is met afterwards, so the search may miss it by half a step of the grid.
             slack = np.diff(steps).max(initial=0) / 2 if low == high else 0
             low, high = int(low * scale - slack), int(np.ceil(high * scale + slack))
-        menu = cls(
-            saturations, steps, clusters, low, high, form.at(saturations, region.setting.share)
-        )
+        value = form.at(saturations, region.setting.share)
+        menu = cls(saturations, steps, clusters, low, high, value, named)
         menu.require_identified(form.regressions)
         return menu
 
@@ -77,9 +82,9 @@ class Menu:
                 allowed = ", ".join(f"{s:.4g}" for s in self.saturations[:12])
                 raise InputError(
                     f"No design can estimate {regression.estimand.description} with "
-                    f"exposure={regression.exposure!r} from the saturations that are allowed, "
-                    f"{allowed}{', ...' * (len(self.steps) > 12)}. Allow others, use larger "
-                    "clusters, or name an effect that these can show."
+                    f"{argument('exposure', regression.exposure)} from the saturations that are "
+                    f"allowed: {allowed}{', ...' * (len(self.steps) > 12)}. Allow others, use "
+                    "larger clusters, or name an effect that these can show."
                 )
 
     def only(self, options: Ints) -> "Menu":
@@ -91,6 +96,12 @@ class Menu:
         }
         return replace(self, **some, value=Variances(terms))
 
+    def spaced(self, count: int) -> Ints:
+        """Return the positions of about so many evenly spaced saturations, and of the named."""
+        even = np.linspace(0, len(self.steps) - 1, min(count, len(self.steps))).round()
+        named = [np.abs(self.saturations - level).argmin() for level in self.named]
+        return np.union1d(even, named).astype(np.int64)
+
     def fits(self, tallies: Ints) -> Any:
         """Return whether each row has no negative entry, and a total in the range."""
         totals = tallies @ self.steps
@@ -100,7 +111,8 @@ class Menu:
 def information_form(program: Program) -> InformationForm:
     """Return the program's objective, if it is the variance of regressions."""
     if not isinstance(program.objective, InformationForm):
-        raise SolverError("The allocation solver takes only RegressionVariance. Use another.")
+        fix = f"Use {argument('solver', 'auto')}."
+        raise SolverError(f"The allocation solver takes only RegressionVariance. {fix}")
     return program.objective
 
 
@@ -108,6 +120,15 @@ def named_saturations(regressions: list[Any]) -> list[float]:
     """Return the saturations that regressions on levels compare."""
     levels = [r.estimand.exposure for r in regressions if r.exposure == "levels"]
     return [level for pair in levels for level in pair if level != "any"]
+
+
+def _distinct(saturations: Floats, named: tuple[float, ...]) -> Any:
+    """Leave out the counts of a large cluster that would pass for a named saturation's own."""
+    kept = np.ones(len(saturations), dtype=bool)
+    for level in named:
+        distance = np.abs(saturations - level)
+        kept &= (distance > SAME_LEVEL) | (np.arange(len(kept)) == distance.argmin())
+    return kept
 
 
 def _grid(form: InformationForm, limits: Any, share: float) -> list[float]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from formulations.support.errors import SolverError
 from formulations.support.typing import Floats, Ints
+from satopt._quiet import quiet
 from satopt.solvers import modelling
 from satopt.solvers.allocation.menu import Menu
 from satopt.solvers.clock import Clock
@@ -59,7 +60,7 @@ def as_cvxpy(menu: Menu, options: Ints, scale: float = 1.0) -> tuple[Any, Any, l
 def relax(menu: Menu, clock: Clock) -> Relaxed:
     """Solve the program with Clarabel."""
     count = len(menu.steps)
-    options = np.unique(np.linspace(0, count - 1, min(count, _MOST_OPTIONS)).round().astype(int))
+    options = menu.spaced(_MOST_OPTIONS)
     typical = menu.value(np.full(count, menu.clusters / count))[0]
     problem, variable, equations = as_cvxpy(menu, options, 1 / typical)
     status = modelling.run(problem, "CLARABEL", clock)
@@ -78,6 +79,28 @@ def relax(menu: Menu, clock: Clock) -> Relaxed:
     return Relaxed(shares, (1 - 1e-12) * reach**2 / (menu.clusters * most) if most > 0 else 0.0)
 
 
+def condensed(menu: Menu, shares: Floats) -> Floats:
+    """Return shares with the same information and the same total, on only a few saturations.
+
+    An interior-point solver spreads its optimum over every count. By Carathéodory's theorem few
+    are needed, and an active-set method for non-negative least squares finds such a set.
+    """
+    from scipy import optimize
+
+    used = np.flatnonzero(shares)
+    rows = [np.ones(len(used)), menu.steps[used]]
+    for _, term in menu.value.terms:
+        for matrices in (term.working, term.between + term.within):
+            rows += list(matrices[used].reshape(len(used), -1).T)
+    sums = np.array([row / np.abs(row).max() for row in rows if row.any()])
+    few = np.zeros(len(shares))
+    try:
+        few[used] = optimize.nnls(sums, sums @ shares[used])[0]
+    except RuntimeError:
+        return shares
+    return few
+
+
 def _largest_mean(values: Floats, steps: Ints, low: float, high: float) -> float:
     """Bound the mean of ``values`` over all shares whose mean step is in a range.
 
@@ -86,9 +109,10 @@ def _largest_mean(values: Floats, steps: Ints, low: float, high: float) -> float
     from scipy import optimize
 
     unit, multiplier = np.abs(values).max() or 1.0, 0.0
-    found = optimize.linprog(
-        -values / unit, [steps, -steps], [high, -low], [np.ones(len(steps))], [1]
-    )
+    with quiet():
+        found = optimize.linprog(
+            -values / unit, [steps, -steps], [high, -low], [np.ones(len(steps))], [1]
+        )
     if found.success:
         multiplier = unit * (found.ineqlin.marginals[1] - found.ineqlin.marginals[0])
     return float(np.max(values - multiplier * steps) + max(multiplier * low, multiplier * high))

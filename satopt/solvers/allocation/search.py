@@ -12,7 +12,7 @@ from satopt.solvers.clock import Clock
 
 _MOST_DESIGNS, _MOST_CELLS = 400_000, 8_000_000
 _TARGETS = 21  # saturations, evenly spaced, to which a move may take clusters, besides those nearby
-_MOST_MOVES = 300
+_MOST_MOVES, _LEAST_GAIN = 300, 1e-7
 _POOL = 12  # saturations among which sparser designs are sought
 _SPARSE_TRIES = 40_000
 
@@ -58,12 +58,11 @@ def best_tally(menu: Menu, start: Ints, bound: float, clock: Clock) -> Ints:
     return simplest(found, values, min(limit, proved) if values.min() <= proved else limit)
 
 
-def _targets(tally: Ints) -> Ints:
+def _targets(menu: Menu, tally: Ints) -> Ints:
     used, count = np.flatnonzero(tally), len(tally)
     jumps = np.r_[0, 2 ** np.arange(max(count // _TARGETS, 1).bit_length())]
-    spaced = np.linspace(0, count - 1, _TARGETS).round().astype(int)
     near = np.r_[(used[:, None] + jumps).ravel(), (used[:, None] - jumps).ravel()]
-    return np.union1d(spaced, np.clip(near, 0, count - 1))
+    return np.union1d(menu.spaced(_TARGETS), np.clip(near, 0, count - 1))
 
 
 def _descend(menu: Menu, tally: Ints, clock: Clock, allowed: Ints | None = None) -> Ints:
@@ -72,10 +71,11 @@ def _descend(menu: Menu, tally: Ints, clock: Clock, allowed: Ints | None = None)
     for _ in range(_MOST_MOVES):
         if clock.expired:
             break
-        options = np.union1d(np.flatnonzero(tally), _targets(tally) if allowed is None else allowed)
+        targets = _targets(menu, tally) if allowed is None else allowed
+        options = np.union1d(np.flatnonzero(tally), targets)
         part = menu.only(options)
         moved = _moves(part, tally[options])
-        if not len(moved) or (values := part.value(moved)).min() >= value * (1 - 1e-10):
+        if not len(moved) or (values := part.value(moved)).min() >= value * (1 - _LEAST_GAIN):
             break
         tally, value = np.zeros_like(tally), values.min()
         tally[options] = moved[values.argmin()]

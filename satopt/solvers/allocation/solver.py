@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.estimators.exposure_models import SAME_LEVEL
 from formulations.forms.region import Region
 from formulations.moments.information import UNIDENTIFIED
 from formulations.population.setting import Setting
@@ -20,6 +21,7 @@ from satopt.solvers.moments.shapes import widest
 from satopt.solvers.moments.value import randomized_value
 from satopt.solvers.program import Program
 
+_START = 11  # saturations, in equal shares, if there is no relaxation to start from
 _RIVAL_DRAWS = (30, 500)
 _RIVAL_CELLS = 300_000
 _CLEARLY_BETTER = 0.98
@@ -54,27 +56,31 @@ class Allocation:
             design = RandomizedDesign(form.population, saturations)
             value = randomized_value(program, design)[0]
             # The same number as the caller will compute, so that float error leaves no gap.
-            bound = value if bound >= value * (1 - 1e-9) else bound
-            return SolverResult(design=design, bound=bound, timed_out=options.clock.cut_short)
+            bound = value if abs(bound - value) <= 1e-9 * value else bound
+            note = _lone_level(form.regressions, saturations)
+            return SolverResult(
+                design=design, bound=bound, timed_out=options.clock.cut_short, note=note
+            )
         design = _best_by_sampling(program, _on_the_total(program, saturations), options)
         note = (
             f"The design was chosen by an approximate formula, since {reason}. Its value is that "
-            "of evaluate, and no optimality is claimed."
-        )
+            "of evaluate, and no optimality is claimed. "
+            + _lone_level(form.regressions, design.dealt_saturations)
+        ).strip()
         return SolverResult(design=design, bound=0.0, timed_out=options.clock.cut_short, note=note)
 
     def _tally(self, program: Program, menu: Menu, options: SolverOptions) -> tuple[Ints, float]:
         if self._improve and (every := search.every_tally(menu)) is not None and len(every):
             values = menu.value(every)
             return search.simplest(every, values, values.min() * (1 + 1e-10)), float(values.min())
-        shares, bound = relaxation.Relaxed(np.ones(len(menu.steps)), 0.0)
+        shares, bound = np.bincount(menu.spaced(_START), minlength=len(menu.steps)) * 1.0, 0.0
         if self._relax and not options.clock.expired:
             try:
                 shares, bound = relaxation.relax(menu, options.clock)
             except SolverError:
                 if not self._improve:
                     raise
-        start = _rounded(program, menu, shares)
+        start = _rounded(program, menu, relaxation.condensed(menu, shares))
         if self._improve:
             return search.best_tally(menu, start, bound, options.clock), bound
         return start, bound
@@ -95,12 +101,28 @@ def describe(program: Program) -> str:
 def allocation_cvxpy(program: Program) -> Any:
     """Return the convex program. Its variable ``shares`` has an entry for each allowed count."""
     menu = Menu.of(program)
-    if not all(term.is_efficient for _, term in menu.value.terms):
+    pairs = zip(information_form(program).regressions, menu.value.terms, strict=True)
+    # The means of named cells are the same under every working correlation.
+    if any(
+        not (r.icc is None or term.is_efficient or (r.exposure == "levels" and not r.pools))
+        for r, (_, term) in pairs
+    ):
         raise SolverError(
             "The regression's icc is not the population's, so its variance is not convex in the "
             "shares. Leave icc out, or use solve()."
         )
     return relaxation.as_cvxpy(menu, np.arange(len(menu.steps)))[0]
+
+
+def _lone_level(regressions: list[Any], saturations: Any) -> str:
+    """Return a note if a saturation that is compared by its means has a single cluster."""
+    for level in named_saturations(regressions) if saturations is not None else ():
+        if np.isclose(saturations, level, rtol=0, atol=SAME_LEVEL).sum() == 1:
+            return (
+                f"Only one cluster gets the saturation {level:g}, so the trial cannot estimate its "
+                "error there. Use more clusters, or change the total."
+            )
+    return ""
 
 
 def _rounded(program: Program, menu: Menu, shares: Floats) -> Ints:

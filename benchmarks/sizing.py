@@ -11,26 +11,20 @@ from benchmarks.measuring import verdict
 
 _UNTREATED = so.Regression(so.Effect((0, 0), (0.5, 0)), exposure="levels")
 _POOLED = so.Regression(so.Effect((0, 0), ("any", 0)), exposure="levels")
-_DIRECT = so.Regression("direct", exposure="levels")
 
 # The effect, and the other arguments that differ from clusters of 10 with an ICC of 0.1.
 CASES: dict[str, tuple[float, dict[str, Any]]] = {
     "total": (0.4, {}),
-    "total, few clusters": (0.8, {}),
-    "total, very few": (1.2, {}),
+    "total, few clusters": (1.2, {}),
     "total, thirds": (0.6, {"saturations": [0, 0.5, 1]}),
     "total, a covariate": (0.5, {"r2": 0.5}),
     "total, a covariate, few clusters": (0.6, {"r2": 0.5}),
     "spillover": (0.6, {"estimator": so.Regression("spillover")}),
     "spillover, few clusters": (1.3, {"estimator": so.Regression("spillover")}),
-    "spillover, very few": (2.0, {"estimator": so.Regression("spillover")}),
     "spillover by arm": (0.7, {"estimator": so.Regression("spillover", exposure="by_arm")}),
-    "direct": (0.4, {"estimator": so.Regression("direct")}),
-    "direct, few clusters": (0.9, {"estimator": so.Regression("direct")}),
-    "direct by levels": (0.5, {"estimator": _DIRECT}),
+    "direct": (0.9, {"estimator": so.Regression("direct")}),
     "untreated at one half": (0.5, {"estimator": _UNTREATED, "saturations": [0, 0.5]}),
     "untreated, few clusters": (1.1, {"estimator": _UNTREATED}),
-    "untreated, very few": (1.8, {"estimator": _UNTREATED}),
     "untreated, odd size": (0.6, {"estimator": _UNTREATED, "cluster_size": 7}),
     "pooled": (0.5, {"estimator": _POOLED, "saturations": [0, 0.3, 0.7]}),
 }

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from formulations.estimators.exposure_models import SAME_LEVEL
 from formulations.forms.information import InformationForm, Variances
 from formulations.moments.information import UNIDENTIFIED
 from formulations.support.errors import InputError, SolverError
@@ -59,7 +58,6 @@ class Menu:
                     f"RegressionVariance takes clusters of at most {_LARGEST_SIZE:,}."
                 )
             steps = region.choices(0)
-            steps = steps[_distinct(steps / region.sizes[0], named)]
             saturations = steps / region.sizes[0]
         else:
             saturations = np.array(limits.levels or _grid(form, limits, region.setting.share))
@@ -120,15 +118,6 @@ def named_saturations(regressions: list[Any]) -> list[float]:
     """Return the saturations that regressions on levels compare."""
     levels = [r.estimand.exposure for r in regressions if r.exposure == "levels"]
     return [level for pair in levels for level in pair if level != "any"]
-
-
-def _distinct(saturations: Floats, named: tuple[float, ...]) -> Any:
-    """Leave out the counts of a large cluster that would pass for a named saturation's own."""
-    kept = np.ones(len(saturations), dtype=bool)
-    for level in named:
-        distance = np.abs(saturations - level)
-        kept &= (distance > SAME_LEVEL) | (np.arange(len(kept)) == distance.argmin())
-    return kept
 
 
 def _grid(form: InformationForm, limits: Any, share: float) -> list[float]:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from formulations.estimators.exposure_models import SAME_LEVEL
 from formulations.support.errors import SolverError
 from formulations.support.typing import Floats, Ints
 from satopt._quiet import quiet
@@ -60,7 +61,9 @@ def as_cvxpy(menu: Menu, options: Ints, scale: float = 1.0) -> tuple[Any, Any, l
 def relax(menu: Menu, clock: Clock) -> Relaxed:
     """Solve the program with Clarabel."""
     count = len(menu.steps)
-    options = menu.spaced(_MOST_OPTIONS)
+    # In a large cluster several counts pass for one named saturation, and all bear on the bound.
+    named = (np.abs(menu.saturations[:, None] - menu.named) <= SAME_LEVEL).any(axis=1)
+    options = np.union1d(menu.spaced(_MOST_OPTIONS), np.flatnonzero(named))
     typical = menu.value(np.full(count, menu.clusters / count))[0]
     problem, variable, equations = as_cvxpy(menu, options, 1 / typical)
     status = modelling.run(problem, "CLARABEL", clock)

@@ -1,7 +1,7 @@
 """Whole numbers of clusters at each saturation: all designs if few, or else a local search."""
 
 import math
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from satopt.solvers.clock import Clock
 
 _MOST_DESIGNS, _MOST_CELLS = 400_000, 8_000_000
 _TARGETS = 21  # saturations, evenly spaced, to which a move may take clusters, besides those nearby
-_MOST_MOVES, _LEAST_GAIN = 300, 1e-7
-_POOL = 12  # saturations among which sparser designs are sought
+_LEAST_GAIN = 1e-7
+_MOST_WORK, _MOVE_WORK = 60_000_000, 200_000  # of one descent, and the least for a move
+_POOL, _WIDE_POOL = 12, 31  # saturations among which sparser designs are sought
 _SPARSE_TRIES = 40_000
 
 
@@ -66,15 +67,14 @@ def _targets(menu: Menu, tally: Ints) -> Ints:
 
 
 def _descend(menu: Menu, tally: Ints, clock: Clock, allowed: Ints | None = None) -> Ints:
-    """Make the best move until none helps."""
-    value = menu.value(tally)[0]
-    for _ in range(_MOST_MOVES):
-        if clock.expired:
-            break
+    """Make the best move until none helps, or until the work, counted in cells, is spent."""
+    value, work = menu.value(tally)[0], 0
+    while work < _MOST_WORK and not clock.expired:
         targets = _targets(menu, tally) if allowed is None else allowed
         options = np.union1d(np.flatnonzero(tally), targets)
         part = menu.only(options)
         moved = _moves(part, tally[options])
+        work += moved.size + (np.count_nonzero(tally) * len(options)) ** 2 + _MOVE_WORK
         if not len(moved) or (values := part.value(moved)).min() >= value * (1 - _LEAST_GAIN):
             break
         tally, value = np.zeros_like(tally), values.min()
@@ -92,41 +92,45 @@ def _moves(menu: Menu, tally: Ints) -> Ints:
         partner = np.abs(steps - wanted[:, None]).argmin(axis=1)
         directions.append((directions[0] + eye[partner] - eye[other])[source <= other])
     amounts = np.union1d(4 ** np.arange((menu.clusters.bit_length() + 1) // 2), tally[used])
-    moved = tally + (amounts[:, None, None] * np.vstack(directions)).reshape(-1, len(tally))
+    every = np.vstack(directions)
+    # Most moves miss the total, and are left out before they are written down.
+    totals = tally @ steps + amounts[:, None] * (every @ steps)
+    amount, which = np.nonzero((totals >= menu.low) & (totals <= menu.high))
+    moved = tally + amounts[amount, None] * every[which]
     return moved[menu.fits(moved)]
 
 
 def _sparse(menu: Menu, tally: Ints) -> list[Ints]:
-    """Return the best tallies of one, two and three levels near those that a tally uses."""
-    used = np.argsort(-tally, kind="stable")[: np.count_nonzero(tally)]
-    near = np.clip(
-        np.r_[used, 0, len(tally) - 1, np.column_stack([used - 1, used + 1]).ravel()],
-        0,
-        len(tally) - 1,
-    )
-    pool = np.sort(list(dict.fromkeys(near.tolist()))[:_POOL])
-    part, clusters, total = menu.only(pool), menu.clusters, tally @ menu.steps
-    eye, steps, rows = np.eye(len(pool), dtype=np.int64), part.steps, []
-    rows.append(clusters * eye)
-    triples = list(combinations(range(len(pool)), 3))
-    tries = np.unique(np.linspace(0, clusters, _SPARSE_TRIES // (len(triples) + 1)).round()).astype(
-        int
-    )
-    for a, b in combinations(range(len(pool)), 2):
-        exact = round((total - clusters * steps[a]) / max(steps[b] - steps[a], 1))
-        upper = np.append(tries, exact)[:, None]
-        rows.append((clusters - upper) * eye[a] + upper * eye[b])
-    for a, b, c in triples:
-        rest = total - (clusters - tries) * steps[a] - tries * steps[b]
-        upper = np.rint(rest / max(steps[c] - steps[a], 1)).astype(np.int64)
-        rows.append(np.column_stack([clusters - tries - upper, tries, upper]) @ eye[[a, b, c]])
-    every = np.vstack(rows)
-    every = every[part.fits(every)]
+    """Return the best tallies of one, two and three levels, from a pool of saturations."""
+    pool, clusters, total = _pool(menu, tally), menu.clusters, tally @ menu.steps
+    part = menu.only(pool)
+    # So many clusters get the middle level, and the total settles how the rest are divided.
+    triples = np.array(list(combinations_with_replacement(range(len(pool)), 3)))
+    tries = (_SPARSE_TRIES * (10 if menu.low == menu.high else 1)) // len(triples) + 2
+    middle = np.unique(np.linspace(0, clusters, min(tries, clusters + 1)).round()).astype(np.int64)
+    a, b, c = part.steps[triples].T[..., None]
+    rest = total - (clusters - middle) * a - middle * b
+    upper = np.rint(rest / np.maximum(c - a, 1)).astype(np.int64)
+    lower = clusters - middle - upper
+    totals = lower * a + middle * b + upper * c
+    fits = (lower >= 0) & (upper >= 0) & (totals >= menu.low) & (totals <= menu.high)
+    which, tried = np.nonzero(fits)
+    every = np.zeros((len(which), len(pool)), dtype=np.int64)
+    for level, amount in zip(triples.T, (lower[fits], middle[tried], upper[fits]), strict=True):
+        every[np.arange(len(which)), level[which]] += amount
     values, levels, found = part.value(every), np.count_nonzero(every, axis=1), []
     for count in np.unique(levels):
         found.append(np.zeros_like(tally))
         found[-1][pool] = every[np.where(levels == count, values, np.inf).argmin()]
     return found
+
+
+def _pool(menu: Menu, tally: Ints) -> Ints:
+    """Return the saturations in use and beside them. One exact total needs more to choose from."""
+    used, last = np.argsort(-tally, kind="stable")[: np.count_nonzero(tally)], len(tally) - 1
+    near = np.clip(np.r_[used, 0, last, np.column_stack([used - 1, used + 1]).ravel()], 0, last)
+    spaced = menu.spaced(_WIDE_POOL if menu.low == menu.high else 0)
+    return np.union1d(list(dict.fromkeys(near.tolist()))[:_POOL], spaced)
 
 
 def _thinned(menu: Menu, tally: Ints, clock: Clock) -> list[Ints]:

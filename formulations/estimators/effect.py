@@ -6,6 +6,7 @@ from typing import Any
 from formulations.population import Population
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.options import argument
 
 ANY = "any"
 
@@ -92,7 +93,7 @@ class Effect:
         if ANY in self.exposure:
             raise InputError(
                 f"'any' in {self.description} pools a design's saturations. Use it with "
-                "Regression(exposure='levels'), or give a share from 0 to 1."
+                f"{argument('exposure', 'levels')}, or give a share from 0 to 1."
             )
 
     def value(self, population: Population, direct: Any, spillover: Any) -> float:

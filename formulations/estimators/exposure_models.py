@@ -144,6 +144,13 @@ class ExposureByArm(ExposureModel):
         both = (population.linked * population.eligible)[population.measured].mean()
         return np.array([own * self._eligible, self._linked * exposure, own * both * exposure])
 
+    @override
+    def remedy(self) -> str:
+        return (
+            "A slope for an arm needs that arm at two saturations, so use three saturations or "
+            f"two that both split clusters, or {argument('exposure', 'linear')}. {super().remedy()}"
+        )
+
 
 class SaturationLevels(ExposureModel):
     """A mean for each arm at each saturation. The cells that the estimand names come first."""

@@ -17,6 +17,7 @@ from formulations.population import Population
 from formulations.population.covariates import Column
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.options import argument
 from formulations.support.typing import override
 
 # With no noise in the units the ICC would be 1, at which Σ has no inverse.
@@ -73,8 +74,8 @@ class Regression(BatchedEstimator):
             checks.choice(self.exposure, "exposure", [name for name in MODELS if name])
         elif not effect.own_change:
             raise InputError(
-                f"exposure=None leaves exposure out, so it cannot estimate {effect.description}. "
-                "Use exposure='linear'."
+                f"A regression that leaves exposure out cannot estimate {effect.description}. "
+                f"Use {argument('exposure', 'linear')}."
             )
         if self.exposure != "levels":
             effect.require_shares()

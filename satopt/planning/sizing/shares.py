@@ -141,6 +141,11 @@ def _pairs(saturations: Any) -> tuple[Floats, Floats]:
 
 
 def _remedy(template: Population, regression: Regression) -> str:
+    if regression.exposure == "by_arm":
+        return (
+            "A slope for an arm needs that arm at two saturations: give three, or two that both "
+            f"split clusters, or leave {argument('saturations')} out to have them chosen."
+        )
     if regression.exposure == "levels":
         return regression.model(template).remedy()
     return (

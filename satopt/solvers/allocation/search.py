@@ -49,12 +49,15 @@ def best_tally(menu: Menu, start: Ints, bound: float, clock: Clock) -> Ints:
     """Improve a feasible tally, and then give up at most 0.1% of its value for fewer levels."""
     best = _descend(menu, start, clock)
     found = np.vstack([best, *_sparse(menu, best)])
-    if not clock.expired and (values := menu.value(found)).min() < values[0]:
-        best = _descend(menu, found[values.argmin()], clock)
-        found = np.vstack([best, found])
+    values, proved = menu.value(found), bound / (1 - 0.999 * OPTIMAL_GAP)
+    # One exact total leaves many local optima, so each sparse design is a start of its own.
+    rugged = menu.low == menu.high and values.min() > proved
+    for other in found[1:][rugged | (values[1:] < values[0])]:
+        found = np.vstack([found, _descend(menu, other, clock)])
+    best = found[menu.value(found).argmin()]
     found = np.vstack([found, *_thinned(menu, best, clock)])
     values = menu.value(found)
-    limit, proved = values.min() * (1 + OPTIMAL_GAP), bound / (1 - 0.999 * OPTIMAL_GAP)
+    limit = values.min() * (1 + OPTIMAL_GAP)
     # A design that is proved optimal is not traded for one that is not.
     return simplest(found, values, min(limit, proved) if values.min() <= proved else limit)
 

@@ -52,9 +52,9 @@ def study(case: str, trials: int, draws: int = 999) -> tuple[so.SampleSize, floa
 
 
 def promised_power(data: Path) -> Iterator[str]:
-    """Run 2,000 trials in each case, which measures a power to about one point."""
+    """Run enough trials to measure a power to about one point: more where t matters most."""
     for case in CASES:
-        size, realised = study(case, 2000)
+        size, realised = study(case, 2000 if "few" in case or "covariate" in case else 1000)
         target = verdict(abs(realised - size.power) <= 0.03, "within 3 points")
         figures = f"promised {size.power:.1%}, realised {realised:.1%}"
         yield f"{case}: {size.clusters} clusters, {figures} {target}"

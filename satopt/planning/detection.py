@@ -22,7 +22,7 @@ from satopt.designs import Design, clustered, stratified
 from satopt.designs.drawing import Draws
 from satopt.evaluation import Evaluation, evaluate
 
-TEXTBOOK = {"stratified": stratified, "clustered": clustered}
+TEXTBOOK: dict[str, Callable[..., Design]] = {"stratified": stratified, "clustered": clustered}
 
 _MANY_CLUSTERS = 30
 _SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)

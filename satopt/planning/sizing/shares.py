@@ -56,7 +56,7 @@ class Shares:
                 f"There are {len(levels)} saturations, too many to fit a mean at each. Give at "
                 f"most {MOST_LEVELS}, or use {argument('exposure', 'linear')}."
             )
-        information = ClusterInformation.of(template, regression, levels, levels @ shares)
+        information = ClusterInformation.of(template, regression, levels, float(levels @ shares))
         # One saturation may be rounded to two counts, but that is no way to learn of a spillover.
         by_rounding = (
             len(levels) == 1

@@ -77,7 +77,7 @@ def _descend(menu: Menu, tally: Ints, clock: Clock, allowed: Ints | None = None)
         options = np.union1d(np.flatnonzero(tally), targets)
         part = menu.only(options)
         moved = _moves(part, tally[options])
-        work += moved.size + (np.count_nonzero(tally) * len(options)) ** 2 + _MOVE_WORK
+        work += moved.size + int(np.count_nonzero(tally) * len(options)) ** 2 + _MOVE_WORK
         if not len(moved) or (values := part.value(moved)).min() >= value * (1 - _LEAST_GAIN):
             break
         tally, value = np.zeros_like(tally), values.min()

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -120,6 +122,16 @@ def test_a_trial_is_large_enough_for_its_randomization_test():
     assert (found.clusters, found.saturations.tolist()) == (8, [4, 4])
     assert "too few arrangements" in found.notes[0]
     assert size(50, estimator=SPILLOVER).saturations.min() >= 2
+
+
+@pytest.mark.parametrize("clusters", range(8, 13))
+def test_a_few_whole_clusters_have_the_power_of_the_enumerated_test(clusters):
+    found, half = size(None, clusters=clusters, icc=0, cluster_size=1), clusters // 2
+    arms = np.array([np.isin(range(clusters), c) for c in combinations(range(clusters), half)])
+    means = np.random.default_rng(0).normal(size=(clusters, 8000)) + found.effect * arms[:1].T
+    gaps = np.abs(np.where(arms, 1 / half, -1 / (clusters - half)) @ means)
+    p_values = (gaps >= gaps[0] - 1e-12).mean(axis=0)
+    assert (p_values <= 0.05).mean() == pytest.approx(0.8, abs=0.03)
 
 
 @pytest.mark.parametrize("case", ["total, few clusters", "spillover, few clusters"])

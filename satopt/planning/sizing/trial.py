@@ -8,7 +8,8 @@ by 1 + k / (df_b − 1) on average.
 
 A randomization test with K equally likely values of its statistic has only the p-values 1/K, 2/K,
 and so on. So the level used is the largest of those below alpha, and if there is none, the trial
-is too small whatever the effect.
+is too small whatever the effect. So coarse a test has less power than t at the same level. Taking a
+quarter of 1/K off the level matches the enumerated test on 8 to 12 whole clusters.
 """
 
 import math
@@ -22,6 +23,7 @@ from formulations.support.typing import Floats, Ints
 from satopt.planning.sizing.shares import Shares, whole_clusters
 
 _MANY = 30.0  # The logarithm of so many arrangements that the test's level is alpha.
+_COARSENESS = 0.25  # of 1/K
 _NEGLIGIBLE = 1e-6  # of the variance
 
 
@@ -34,7 +36,7 @@ class Trial:
     tally : numpy.ndarray
     standard_error, freedom : float
     level : float
-        The chance that the test rejects when there is no effect. At most alpha.
+        That of the t test that stands for the randomization test. At most alpha.
     flaw : str
         Why the trial is too small to analyse; empty if it is not.
     """
@@ -112,7 +114,7 @@ class Trials:
         freedom = 1 / (between.sum() ** 2 / residuals[0] + within.sum() ** 2 / residuals[1])
         values = math.exp(min(self._log_arrangements(tally, between, within), _MANY)) / 2
         # A p-value that equals alpha would be missed half the time, since redraws are sampled.
-        level = (math.ceil(self.alpha * values - 1e-6) - 1) / values
+        level = (math.ceil(self.alpha * values - 1e-6) - 1 - _COARSENESS) / values
         flaw = "the randomization test has too few arrangements to reject" if level <= 0 else ""
         return Trial(tally, math.sqrt(variance), float(freedom), level, flaw)
 

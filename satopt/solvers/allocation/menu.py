@@ -8,6 +8,7 @@ import numpy as np
 from formulations.forms.information import InformationForm, Variances
 from formulations.moments.information import UNIDENTIFIED
 from formulations.support.errors import InputError, SolverError
+from formulations.support.options import argument
 from formulations.support.typing import Floats, Ints
 from satopt.solvers.moments.limits import shared_limits
 from satopt.solvers.program import Program
@@ -32,6 +33,8 @@ class Menu:
         The range of a design's total steps.
     value : Variances
         The objective at rows of tallies.
+    named : tuple of float
+        The saturations that a regression on levels compares.
     """
 
     saturations: Floats
@@ -40,13 +43,14 @@ class Menu:
     low: int
     high: int
     value: Variances
+    named: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, program: Program) -> "Menu":
         """Read a program's limits."""
         form, region = information_form(program), program.region
         limits, clusters = shared_limits(region.restrictions), len(region.sizes)
-        low, high = program.total_range
+        (low, high), named = program.total_range, tuple(named_saturations(form.regressions))
         high = int(min(high, limits.most_treated))
         if region.setting.population.layout.equal_sizes:
             if region.sizes[0] > _LARGEST_SIZE:
@@ -64,9 +68,8 @@ class Menu:
             # The total is met afterwards, so the search may miss it by half a step of the grid.
             slack = np.diff(steps).max(initial=0) / 2 if low == high else 0
             low, high = int(low * scale - slack), int(np.ceil(high * scale + slack))
-        menu = cls(
-            saturations, steps, clusters, low, high, form.at(saturations, region.setting.share)
-        )
+        value = form.at(saturations, region.setting.share)
+        menu = cls(saturations, steps, clusters, low, high, value, named)
         menu.require_identified(form.regressions)
         return menu
 
@@ -77,9 +80,9 @@ class Menu:
                 allowed = ", ".join(f"{s:.4g}" for s in self.saturations[:12])
                 raise InputError(
                     f"No design can estimate {regression.estimand.description} with "
-                    f"exposure={regression.exposure!r} from the saturations that are allowed, "
-                    f"{allowed}{', ...' * (len(self.steps) > 12)}. Allow others, use larger "
-                    "clusters, or name an effect that these can show."
+                    f"{argument('exposure', regression.exposure)} from the saturations that are "
+                    f"allowed: {allowed}{', ...' * (len(self.steps) > 12)}. Allow others, use "
+                    "larger clusters, or name an effect that these can show."
                 )
 
     def only(self, options: Ints) -> "Menu":
@@ -91,6 +94,12 @@ class Menu:
         }
         return replace(self, **some, value=Variances(terms))
 
+    def spaced(self, count: int) -> Ints:
+        """Return the positions of about so many evenly spaced saturations, and of the named."""
+        even = np.linspace(0, len(self.steps) - 1, min(count, len(self.steps))).round()
+        named = [np.abs(self.saturations - level).argmin() for level in self.named]
+        return np.union1d(even, named).astype(np.int64)
+
     def fits(self, tallies: Ints) -> Any:
         """Return whether each row has no negative entry, and a total in the range."""
         totals = tallies @ self.steps
@@ -100,7 +109,8 @@ class Menu:
 def information_form(program: Program) -> InformationForm:
     """Return the program's objective, if it is the variance of regressions."""
     if not isinstance(program.objective, InformationForm):
-        raise SolverError("The allocation solver takes only RegressionVariance. Use another.")
+        fix = f"Use {argument('solver', 'auto')}."
+        raise SolverError(f"The allocation solver takes only RegressionVariance. {fix}")
     return program.objective
 
 

@@ -5,7 +5,16 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import constrained, coverage, planning, scaling, simulating, solving, starting
+from benchmarks import (
+    constrained,
+    coverage,
+    planning,
+    scaling,
+    simulating,
+    sizing,
+    solving,
+    starting,
+)
 
 BENCHMARKS = {
     "compile": starting.compilation,
@@ -20,6 +29,7 @@ BENCHMARKS = {
     "clusters": scaling.many_clusters,
     "hubs": scaling.hubs,
     "plan": planning.on_the_counties,
+    "sizing": sizing.promised_power,
     "coverage": coverage.coverage,
 }
 

@@ -43,6 +43,7 @@ class Adjustment:
         self._precision, self.least_precision = precision[:, None], precision.min()
         scaled = precision * ratio(1.0, np.sqrt(np.bincount(block, precision * sizes)))[block]
         self._blocks = sparse.csr_array((scaled, (block, np.arange(len(sizes)))))
+        self._to_clusters = self._blocks.T.tocsr()
         columns = self.masked(columns - columns[measured].mean(axis=0))
         lengths = np.linalg.norm(columns, axis=0)
         columns = columns[:, lengths > 0] / lengths[lengths > 0]
@@ -59,7 +60,7 @@ class Adjustment:
 
     def between(self, sums: Floats) -> Floats:
         """Return K times some columns of cluster sums."""
-        return self._shrinkage * sums + self._blocks.T @ (self._blocks @ sums)
+        return self._shrinkage * sums + self._to_clusters @ (self._blocks @ sums)
 
     def apply(self, values: Floats) -> Floats:
         """Return R times some columns."""
@@ -72,5 +73,5 @@ class Adjustment:
     def residuals(self, values: Floats) -> Floats:
         """Subtract from some columns what the covariates and the blocks predict."""
         rest = self.masked(values) - self._columns @ (self.basis.T @ values)
-        means = self._blocks.T @ (self._blocks @ self._layout.sums(rest)) / self._precision
+        means = self._to_clusters @ (self._blocks @ self._layout.sums(rest)) / self._precision
         return self.masked(rest - means[self._layout.index])

@@ -9,6 +9,7 @@ The estimand is identified if c is in the range of I(z), even where I(z) is sing
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -40,8 +41,13 @@ class LeastSquares(Weigher):
 
     def _contrasts(self, width: int) -> Floats:
         """Return each effect's c. Any columns that the model does not name are nuisance."""
-        named = np.array([self._model.contrast(effect) for effect in self.effects])
-        return np.pad(named, ((0, 0), (0, width - named.shape[1])))
+        contrasts = np.zeros((len(self.effects), width))
+        contrasts[:, : self._named_contrasts.shape[1]] = self._named_contrasts
+        return contrasts
+
+    @cached_property
+    def _named_contrasts(self) -> Floats:
+        return np.array([self._model.contrast(effect) for effect in self.effects])
 
     @property
     @override

@@ -25,6 +25,8 @@ _HIGHEST_ICC = 0.99
 # Each cluster mean costs a degree of freedom between clusters.
 _CLUSTERS_PER_MEAN = 15
 
+_MOST_NAMED = 8
+
 
 @dataclass(frozen=True)
 class Regression(BatchedEstimator):
@@ -162,7 +164,7 @@ class Regression(BatchedEstimator):
         rest, names = self.adjustment(example)
         weigher = LeastSquares(self.description, self.model(example.population), rest, example)
         weigher.assumes_nothing_of_exposure = self.exposure == "levels"
-        adjusts = f"adjusts for {checks.listing(names, 8)}" if names else "has no covariate"
+        adjusts = f"adjusts for {_in_words(names)}" if names else "has no covariate"
         icc = self.working_icc(example.population)
         weigher.notes = (f"The regression {adjusts}. Its working ICC is {icc:.3g}.",)
         if icc and self.pools:
@@ -171,3 +173,8 @@ class Regression(BatchedEstimator):
                 "numbers of units. Leave icc out for the mean over units.",
             )
         return weigher
+
+
+def _in_words(names: list[str]) -> str:
+    shown, more = ", ".join(names[:_MOST_NAMED]), len(names) - _MOST_NAMED
+    return f"{shown} and {more:,} more columns" if more > 0 else shown

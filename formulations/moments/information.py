@@ -93,7 +93,7 @@ class ClusterInformation:
         """Return u for each row of clusters by saturation, and how much of c it fails to reach."""
         k = len(self.contrast)
         information = (tallies @ self.working.reshape(-1, k * k)).reshape(-1, k, k)
-        ridge = _RIDGE * np.trace(self.working.mean(axis=0)) * tallies.sum(axis=1)
+        ridge = _RIDGE * (np.trace(self.working.mean(axis=0)) or 1.0) * tallies.sum(axis=1)
         information += ridge[:, None, None] * np.eye(k)
         u = np.linalg.solve(
             information, np.broadcast_to(self.contrast[:, None], (len(ridge), k, 1))

@@ -13,7 +13,11 @@ def _library(value: Any) -> str:
 def as_numpy(values: Any, masked_as: type = float) -> Any:
     """Return such a column as an array, with NaN for its gaps, and anything else as it is."""
     if np.ma.isMaskedArray(values):
-        return values.astype(masked_as).filled(np.nan) if np.ma.is_masked(values) else values.data
+        return (
+            np.ma.filled(values.astype(masked_as), np.nan)
+            if np.ma.is_masked(values)
+            else values.data
+        )
     if _library(values) not in ("polars", "pyarrow") or not hasattr(values, "to_numpy"):
         return values
     if _library(values) == "polars":

@@ -9,6 +9,7 @@ from formulations.estimators.base import Estimator
 from formulations.estimators.difference_in_means import DifferenceInMeans
 from formulations.estimators.effect import as_effect
 from formulations.estimators.names import NAMED, as_estimator
+from formulations.estimators.regression import Regression
 from formulations.population import Population, checked
 from formulations.population.layout import find
 from formulations.support import checks
@@ -150,7 +151,8 @@ def analyze(
     else:
         draws = draws or default_draws(design.layout.n_units)
         fields = by_variance_formula(data, draws, seed, level, n_jobs, notes)
-    if "direct" not in fields:
+    # A regression reports the effects that its own terms identify, and no others.
+    if "direct" not in fields and not isinstance(estimator, Regression):
         fields |= jackknife_effects(data, level, notes)
     fields |= counts | _by_saturation(data, weighting, notes)
     return Analysis(

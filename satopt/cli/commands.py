@@ -11,6 +11,7 @@ from typer.core import TyperCommand
 import satopt
 from satopt.cli.options.common import (
     Blocks,
+    Estimand,
     Force,
     Jobs,
     Json,
@@ -101,7 +102,7 @@ def plan(
     ] = None,
     limits: Limits,
     blocks: Blocks = None,
-    estimand: Annotated[str, flag("NAME", "total, direct or spillover.")] = "total",
+    estimand: Estimand = "total",
     shape_sd: Annotated[
         float | None, flag("X", "How much spillover may have another shape. By default, a third.")
     ] = None,
@@ -119,15 +120,16 @@ def plan(
     Writes assignment.csv, design.json and report.html. Exits with 1 if the validator fails the
     plan, and with 2 on bad input.
     """
-    from satopt.cli import folder, inputs, output, planning
+    from satopt.cli import effects, folder, inputs, output, planning
 
+    effect = effects.effect(estimand)
     place, names = folder.destination(out, guesses.example, force), split_names(covariates)
     with output.Steps(planning.STEPS) as steps:
         steps("Reading")
         population, options = inputs.read(
             guesses, limits, edges, links, form, covariates=names, blocks=blocks, for_plan=True
         )
-        options |= {"estimand": estimand, "shape_sd": shape_sd}
+        options |= {"estimand": effect, "shape_sd": shape_sd}
         found = satopt.plan(population, seed=seed, n_jobs=n_jobs, progress=steps, **options)
         steps("Writing")
         columns = inputs.columns_to_save(guesses, edges, links, form, names)
@@ -148,9 +150,7 @@ def plan(
 def size(
     trial: Sizing,
     *,
-    estimand: Annotated[
-        str, flag("NAME", "total, direct, spillover, or two of OWN@SHARE, as in 0@0.5,0@0.")
-    ] = "total",
+    estimand: Estimand = "total",
     exposure: Annotated[str, flag("NAME", "linear, by_arm, levels or none.")] = "linear",
     saturations: Annotated[
         str | None, flag("X[:SHARE],...", "And their shares of the clusters. By default, the best.")

@@ -31,7 +31,7 @@ def simulated_errors(
     progress: Callable[[int], None] | None = None,
 ) -> Floats:
     """Return the estimate less the estimand, in each draw. See `simulate`."""
-    draws, seed = checks.whole(draws, "draws", 2), checks.whole(seed, "seed")
+    draws, seed = checks.draws(draws, 2), checks.whole(seed, "seed")
     source, estimator = Draws(population, design), as_estimator(estimator)
     source.require_defined(estimator)
     runner: Any

@@ -64,7 +64,7 @@ def evaluate(
     source, estimator = Draws(population, design), as_estimator(estimator, weights)
     source.require_defined(estimator)
     if draws is not None:
-        checks.whole(draws, "draws", 2)
+        checks.draws(draws, 2)
     if design.is_saturation_design and (formula := estimator.count_formula(population)):
         return _over_counts(source, formula, estimator.name, draws)
     return _over_assignments(source, estimator, draws)

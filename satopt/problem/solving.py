@@ -152,7 +152,7 @@ def _design(
     if program.randomized:
         if not isinstance(result.design, Design) or isinstance(result.design, DeterministicDesign):
             raise SolverError(
-                f"{name} returned no randomized design. Use {argument('solver', 'moments')}."
+                f"{name} returned no randomized design. Use {argument('solver', 'auto')}."
             )
         if broken := moments.randomized_violations(program, result.design):
             raise SolverError(f"{name} returned a design that breaks {', '.join(broken)}.")

@@ -50,7 +50,7 @@ class Program:
         if isinstance(self.objective, PermutedForm):
             raise SolverError(
                 "The objective chooses a randomized design, not a saturation for each cluster. "
-                f"Use {argument('solver', 'moments')} or 'auto'."
+                f"Use {argument('solver', 'auto')}."
             )
         return self.objective
 

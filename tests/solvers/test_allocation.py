@@ -275,3 +275,10 @@ def test_what_cannot_be_estimated(population, regression, constraints, message):
 def test_cvxpy_is_not_given_a_program_that_is_not_the_variance():
     with pytest.raises(so.SolverError, match="Leave icc out"):
         so.Problem(HUNDRED, objective({"ordinary": 1})).to_cvxpy()
+
+
+def test_levels_that_exclude_the_effect_are_named():
+    untreated = so.Regression(so.Effect((0, 0), (0.5, 0.2)), exposure="levels")
+    population, objective = so.Population.from_icc(8, 10, 0.1), so.RegressionVariance(untreated)
+    with pytest.raises(so.SatoptError, match="that are allowed: 0, 1"):
+        so.Problem(population, objective, constraints=[so.Levels([0, 1])]).solve()

@@ -28,6 +28,9 @@ SavedDesign = Annotated[Path, Argument(metavar="DESIGN", help="The saved design.
 Out = Annotated[Path | None, flag("DIR", "Where to write.  [default: satopt-output]")]
 Blocks = Annotated[str | None, flag("COL", "Randomize inside these blocks of clusters.")]
 Jobs = Annotated[int, flag("N", "Worker processes; -1 for all cores.")]
+Estimand = Annotated[
+    str, flag("NAME", "total, direct, spillover, or two of OWN@SHARE, as in 0@0.5,0@0.")
+]
 Weighting = Annotated[str, flag("unit|cluster", "What weighs equally.")]
 SimilarIds = Annotated[
     str, flag("RULE", "Ids that differ only in case or zeros: refuse, same or distinct.")

@@ -10,6 +10,11 @@ A randomization test with K equally likely values of its statistic has only the 
 and so on. So the level used is the largest of those below alpha, and if there is none, the trial
 is too small whatever the effect. So coarse a test has less power than t at the same level. Taking a
 quarter of 1/K off the level matches the enumerated test on 8 to 12 whole clusters.
+
+The analysis also widens its interval by a factor f, where that is above 1, in case the arms'
+variances differ. If they do not, f still varies by chance, as long as some clusters weigh more than
+others. With the parts' shares of the variance p in the real draw and q on average over redraws,
+f² has a variance of about 2 (Σp² − Σq²). The critical value is multiplied by the mean of max(f, 1).
 """
 
 import math
@@ -24,6 +29,9 @@ from satopt.planning.sizing.shares import Shares, whole_clusters
 
 _MANY = 30.0  # The logarithm of so many arrangements that the test's level is alpha.
 _COARSENESS = 0.25  # of 1/K
+# Less costs under half a point of power, and would part an odd number of whole clusters from the
+# textbook's figure.
+_LEAST_WIDENING = 1.01
 _NEGLIGIBLE = 1e-6  # of the variance
 
 
@@ -39,6 +47,8 @@ class Trial:
         That of the t test that stands for the randomization test. At most alpha.
     flaw : str
         Why the trial is too small to analyse; empty if it is not.
+    widening : float
+        The mean factor by which the analysis widens the interval.
     """
 
     tally: Ints
@@ -46,6 +56,7 @@ class Trial:
     freedom: float = 0.0
     level: float = 0.0
     flaw: str = ""
+    widening: float = 1.0
 
     def power(self, effect: float) -> float:
         """Return the chance that the two-sided test rejects."""
@@ -53,7 +64,7 @@ class Trial:
 
         if self.flaw:
             return 0.0
-        critical = -stdtrit(self.freedom, self.level / 2)
+        critical = -stdtrit(self.freedom, self.level / 2) * self.widening
         # SciPy gives NaN for a tail that is too small to compute.
         ends = nctdtr(self.freedom, abs(effect) / self.standard_error, [-critical, critical])
         below, upto = np.nan_to_num(ends)
@@ -116,7 +127,23 @@ class Trials:
         # A p-value that equals alpha would be missed half the time, since redraws are sampled.
         level = (math.ceil(self.alpha * values - 1e-6) - 1 - _COARSENESS) / values
         flaw = "the randomization test has too few arrangements to reject" if level <= 0 else ""
-        return Trial(tally, math.sqrt(variance), float(freedom), level, flaw)
+        widening = self._mean_widening(tally, between, within)
+        return Trial(tally, math.sqrt(variance), float(freedom), level, flaw, widening)
+
+    def _mean_widening(self, tally: Ints, between: Floats, within: Floats) -> float:
+        """Return the mean of max(f, 1), taking f to be normal."""
+        from scipy.special import ndtr, stdtrit
+
+        used, size = tally > 0, self.cluster_size
+        real = ((between**2 + within**2 / size)[used] / tally[used]).sum()
+        usual = (between.sum() ** 2 + within.sum() ** 2 / size) / tally.sum()
+        if real <= usual * (1 + _NEGLIGIBLE):
+            return 1.0
+        mine, theirs = stdtrit(np.maximum([1 / real - 1, 1 / usual - 1], 1), 1 - self.alpha / 2)
+        excess, spread = mine / theirs - 1, math.sqrt((real - usual) / 2)
+        density = math.exp(-((excess / spread) ** 2) / 2) / math.sqrt(2 * math.pi)
+        mean = float(1 + excess * ndtr(excess / spread) + spread * density)
+        return mean if mean > _LEAST_WIDENING else 1.0
 
     def _covariate_cost(self, clusters: int) -> float:
         """Return the degrees of freedom between clusters that fitting a covariate takes."""

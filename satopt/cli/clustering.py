@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from formulations.support.display import printable
-from satopt.cli import output
+from satopt.cli import output, overview
 from satopt.io import write_csv
 from satopt.io.edges import Edges
 from satopt.planning import cluster_graph
@@ -14,6 +14,7 @@ def run(
 ) -> None:
     """Partition a graph and write a table of units that ``satopt design`` reads."""
     path = output.csv_path(out, "clusters.csv", force)
+    overview.show_graph(graph)
     with output.Steps(1) as steps:
         steps("Finding clusters")
         found = cluster_graph(

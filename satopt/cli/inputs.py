@@ -13,7 +13,7 @@ from formulations import (
     stochastic_block_model,
 )
 from formulations.support.errors import InputError, SatoptWarning
-from satopt.cli import uncertainty
+from satopt.cli import overview, uncertainty
 from satopt.cli.limits import LimitFlags
 from satopt.cli.options.common import changed
 from satopt.cli.options.limits import Limits
@@ -69,6 +69,12 @@ def read(
         names = [options[name] for name in _NAME_COLUMNS]
         names += [*covariates, *wanted.columns.values(), blocks]
         table = read_table(guesses.units, names, **vars(form))
+        if (
+            isinstance(options["baseline"], float)
+            and options["baseline"]
+            and guesses.baseline in table
+        ):
+            options["baseline"] = guesses.baseline  # a column such as 2025.1
         population = population_from_table(table, **options, **vars(edges), **vars(links))
         if blocks is not None:
             by_block["blocks"] = read_block_labels(
@@ -79,6 +85,7 @@ def read(
         population = population.replace(notes=dict.fromkeys([*notes, *table.notes]))
     population = (uncertainty.for_plan if for_plan else uncertainty.for_design)(population, guesses)
     population, constraints = wanted.constraints(population, table)
+    overview.show_population(population, table)
     return population, {"treated": wanted.treated, "constraints": constraints, **by_block}
 
 
@@ -114,9 +121,9 @@ def saved_design(path: Path) -> Design:
 
 
 def _effect(text: str) -> Any:
-    """Return a number, or else the name of a column."""
+    """Return a number, or else the name of a column. A whole number may yet turn out to be one."""
     try:
-        return float(text)
+        return int(text) if re.fullmatch(r"[1-9][0-9]{0,14}", text) else float(text)
     except ValueError:
         if re.fullmatch(r"-?\d+,\d+", text):
             raise InputError(

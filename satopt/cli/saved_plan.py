@@ -93,15 +93,19 @@ class SavedPlan:
         """Return the planning files' format. The flags describe the outcomes, so they come last."""
         saved = self._as_saved(Format())
         return dataclasses.replace(
-            saved, encoding=saved.encoding or form.encoding, decimal=saved.decimal or form.decimal
+            saved,
+            encoding=saved.encoding or form.encoding,
+            decimal=saved.decimal or form.decimal,
+            missing=saved.missing if self.columns else form.missing,
         )
 
     def _sources(self, planning: PlanningTable) -> dict[str, str]:
         """Return the column of each thing to adjust for, in the plan's order."""
         sources = {name: name for name in self.adjusts_for}
         for name in RESERVED:
-            if name in sources and isinstance(self.columns.get(name), str):
-                sources[name] = self.columns[name]
+            # A baseline that is adjusted for is a column, even if its name is a number.
+            if name in sources and self.columns.get(name):
+                sources[name] = str(self.columns[name])
             if (column := getattr(planning, name)) is not None:
                 sources[name] = column
         if given := split_names(planning.covariates):
@@ -117,7 +121,9 @@ class SavedPlan:
         try:
             return read_table(path, [*names, *sources.values()], **vars(self._format(form)))
         except InputError:  # It may have been saved again in another format.
-            return read_table(path, [*names, *sources.values()], **vars(form))
+            saved = self._format(form)
+            again = dataclasses.replace(form, missing=saved.missing, extra_rows=saved.extra_rows)
+            return read_table(path, [*names, *sources.values()], **vars(again))
 
     def _ids(self, table: Table, beside: str, sources: dict[str, str], similar_ids: str) -> Any:
         saved, cluster = self.columns.get("unit", "unit"), self.columns.get("cluster", "cluster")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from formulations.population.layout import as_index, as_text
 from formulations.support import checks
+from formulations.support.errors import InputError
 from formulations.support.options import option
 from satopt.io import ids
 from satopt.io.cells import trim
@@ -50,7 +51,7 @@ def read_assignment(
         frame[name] = pd.Index(unescaped(texts) or texts, dtype=str)[codes]
     table.require_once(frame["unit"], pd.Index(frame["unit"]))
     for name in ("saturation", "probability"):
-        frame[name] = shares = table.numbers(name)
+        frame[name] = shares = table.numbers(name, guess=False)
         if len(rows := np.flatnonzero((shares < 0) | (shares > 1))):
             raise table.error(rows, f"{name!r} is {shares[rows[0]]}", "Give a share from 0 to 1.")
     frame["treated"] = read_treated(table)
@@ -60,7 +61,7 @@ def read_assignment(
 
 def read_treated(table: Table, column: str = "treated", keyword: str | None = None) -> Any:
     """Return a column of treatments as 0 and 1."""
-    values = table.numbers(column, keyword)
+    values = table.numbers(column, keyword, guess=False)
     if len(rows := np.flatnonzero((values != 0) & (values != 1))):
         raise table.error(rows, f"{column!r} is {values[rows[0]]:g}", "Give 0 or 1.")
     return values.astype(np.int64)
@@ -77,11 +78,17 @@ def match_units(
     ids.check_policy(similar_ids)
     units = as_index(units, "units")
     known = pd.Index(as_text(units), dtype=object)
-    codes, texts = table.coded(column, "unit", exact=True)
+    try:
+        codes, texts = table.coded(column, "unit", exact=True)
+    except InputError:
+        if column in table:
+            table.refuse_extra_rows()  # a total often has no id
+        raise
     if all(text == trim(text) for text in known):  # or else the spaces are part of the ids
         texts = texts.map(trim)
     found = ids.look_up(table, codes, texts, known, similar_ids)
     if len(rows := np.flatnonzero(found < 0)):
+        table.refuse_extra_rows()
         raise table.error(
             rows,
             f"the design has no unit {quote(texts[codes[rows[0]]])}",

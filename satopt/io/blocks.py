@@ -18,7 +18,7 @@ def read_block_labels(
 ) -> dict[Any, str]:
     """Return the blocks by cluster, as text. The layout's units are the table's rows."""
     name = table.name(column, "blocks")
-    codes, texts = cells.to_text(table, name, table.value_labels.get(name, table.cells(name)))
+    codes, texts = table.texts(name, ids=True)
     labels = np.where([cells.trim(text) in _GAPS for text in texts], None, "")[codes]
     if not pd.isna(labels).any():
         codes, texts = table.coded(column, "blocks")

@@ -1,7 +1,9 @@
 """Turn a column's cells, which are text or a format's own types, into text or into numbers."""
 
-from numbers import Number
-from typing import Any, Protocol
+from collections.abc import Container
+from decimal import Decimal
+from numbers import Real
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,12 +16,16 @@ from satopt.io.messages import quote
 
 _BLANKS = " \t\r\n\v\f\u00a0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
 
+Coded: TypeAlias = tuple[Ints, Any]  # each row's code, and the distinct texts
+
 
 class TableLike(Protocol):
     """What a conversion needs of the table that its cells are from."""
 
     reading: Reading
     separator: str | None
+    columns: list[str]
+    frame: pd.DataFrame
 
     def cells(self, column: str) -> pd.Series:
         """Return a column as it is stored."""
@@ -42,13 +48,46 @@ def trim(text: str) -> str:
     return text.strip(_BLANKS)
 
 
-def recoded(codes: Ints, texts: list[str]) -> tuple[Ints, Any]:
+def trimmed(codes: Ints, texts: Any) -> Coded:
+    """Return the codes and the distinct texts once each is trimmed."""
+    joined = "".join(texts)
+    if any(blank in joined for blank in _BLANKS) and (new := list(map(trim, texts))) != list(texts):
+        return recoded(codes, new)
+    return codes, texts
+
+
+def compact(codes: Ints, texts: Any) -> Coded:
+    """Return the codes and the texts without any text that is repeated or that no row has."""
+    codes, used = pd.factorize(codes)
+    return recoded(codes, np.asarray(texts, dtype=object)[used])
+
+
+def emptied(codes: Ints, texts: Any, rows: Any) -> Coded:
+    """Return the codes and the texts with the rows of a mask made empty."""
+    if not rows.any():
+        return codes, texts
+    return compact(np.where(rows, len(texts), codes), [*texts, ""])
+
+
+def joined(parts: list[Coded]) -> Coded:
+    """Return ids such as "north_7" from several columns. One is empty if its last part is."""
+    codes, texts = parts[-1]
+    for before, words in reversed(parts[:-1]):
+        codes, pairs = pd.factorize(before.astype(np.int64) * len(texts) + codes)
+        left, right = (np.asarray(each, dtype=object) for each in (words, texts))
+        left, right = left[pairs // len(right)], right[pairs % len(right)]
+        # Not "-" or "/": a spreadsheet would turn 3-1 into a date.
+        codes, texts = recoded(codes, np.where(right == "", "", left + "_" + right))
+    return codes, texts
+
+
+def recoded(codes: Ints, texts: Any) -> Coded:
     """Return codes into the distinct values of ``texts``."""
     merged, distinct = pd.factorize(np.array(texts, dtype=object))
     return merged[codes], distinct
 
 
-def to_text(table: TableLike, name: str, cells: pd.Series) -> tuple[Ints, Any]:
+def to_text(table: TableLike, name: str, cells: pd.Series) -> Coded:
     """Return each row's code and the distinct texts. A stored 7.0 is "7"; a null is empty."""
     codes, values = _distinct(table, name, cells)
     if pd.api.types.infer_dtype(values, skipna=False) == "string":
@@ -62,13 +101,13 @@ def to_text(table: TableLike, name: str, cells: pd.Series) -> tuple[Ints, Any]:
             "to be sure of its last digits",
             "Store the ids as text.",
         )
-    return recoded(codes, [_text(value) for value in values])
+    return recoded(codes, [as_written(value) for value in values])
 
 
-def _distinct(table: TableLike, name: str, cells: pd.Series) -> tuple[Ints, Any]:
+def _distinct(table: TableLike, name: str, cells: pd.Series) -> Coded:
     if isinstance(cells.dtype, pd.CategoricalDtype):
         codes, values = cells.cat.codes.to_numpy(np.intp), cells.cat.categories.to_numpy(object)
-        if codes.min() >= 0 and np.bincount(codes, minlength=len(values)).all():
+        if codes.min(initial=0) >= 0 and np.bincount(codes, minlength=len(values)).all():
             return codes, values
     native = isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iuf"
     try:
@@ -83,16 +122,19 @@ def _rounded(value: Any) -> bool:
     return isinstance(value, float) and abs(value) >= 1e15  # Excel keeps 15 digits
 
 
-def _text(value: Any) -> str:
-    if pd.isna(value):
+def as_written(value: Any) -> str:
+    """Return a stored value as the text that a CSV file would hold."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
+    if isinstance(value, Decimal) and value.is_finite():
+        return str(int(value)) if value == value.to_integral_value() else f"{value:f}"
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
-def to_numbers(table: TableLike, name: str) -> Floats:
-    """Return a column as numbers, with NaN where there is no value."""
+def to_numbers(table: TableLike, name: str, gaps: Container[str] = ()) -> Floats:
+    """Return a column as numbers, with NaN where there is no value or one of the words ``gaps``."""
     cells = table.cells(name)
     if cells.dtype.kind in "biuf":
         return cells.to_numpy(float, na_value=np.nan, copy=True)
@@ -102,9 +144,10 @@ def to_numbers(table: TableLike, name: str) -> Floats:
     ):
         return clean
     codes, distinct = _distinct(table, name, cells)
-    stored = np.array([isinstance(value, Number) for value in distinct], dtype=bool)
-    texts = np.array([trim(_text(value)) for value in distinct], dtype=object)
-    written = ~stored & ~np.array([numbers.is_missing(text) for text in texts], dtype=bool)
+    stored = np.array([isinstance(value, Real | Decimal) for value in distinct], dtype=bool)
+    texts = np.array([trim(as_written(value)) for value in distinct], dtype=object)
+    absent = [numbers.is_missing(text) or text.casefold() in gaps for text in texts]
+    written = ~stored & ~np.array(absent, dtype=bool)
     values = np.full(len(distinct), np.nan)
     values[stored] = distinct[stored]
     found = numbers.truth(texts[written])
@@ -149,7 +192,8 @@ def _not_numbers(table: TableLike, name: str, written: Any, column: Any) -> Exce
         return table.error(
             np.flatnonzero(pd.Index(column, dtype=object).isin(words)),
             f"{quote(words[0])} in {name!r} is not a number",
-            "Write it as a plain number, with no unit or symbol.",
+            "Write it as a plain number, with no unit or symbol. If it means that there is no "
+            f"value, name it with {option('missing')}.",
         )
     if given := table.reading.decimal:
         cell = numbers.first_misfit(written, given)

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -22,6 +23,16 @@ _COMMENT = r"[#%](?:[ #%]|\s*$)"
 def _lines(data: bytes) -> Iterator[str]:
     # A sample may end in the middle of a character.
     return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="")
+
+
+@contextmanager
+def long_cells() -> Iterator[None]:
+    """Lift the csv module's limit on a cell, which holds for the whole process, for a while."""
+    before = csv.field_size_limit(limits.MOST["bytes in a line"])
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 class Records:
@@ -66,7 +77,7 @@ class Records:
         except csv.Error:
             raise InputError(
                 f"{self._name}, line {self.line - len(self._open) + 1}: a quotation mark is not "
-                "closed, or a cell is too long. Close or remove the mark."
+                "closed. Close or remove the mark."
             ) from None
 
 
@@ -95,7 +106,9 @@ def regular(body: bytes, separator: str, width: int, first: int, edges: bool) ->
             low_memory=False,  # in chunks, pandas lets some overlong rows through
         )
         cells = cells.iloc[1:].set_axis(lines)  # fails if a cell spans lines
-    except ValueError:
+    except ValueError as error:
+        if "out of memory" in str(error):
+            raise MemoryError from None
         return None
     if (open_ended := cells[width - 1].to_numpy() == "").any():
         empty = (cells[open_ended] == "").all(axis=1)

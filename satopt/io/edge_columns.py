@@ -1,33 +1,101 @@
-"""Find the two ends and the weights in an edge list."""
+"""Find the ends, the direction and the weights in an edge list."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.options import option
-from formulations.support.typing import Floats, Ints
+from formulations.support.typing import Bools, Floats, Ints
+from satopt.io import numbers
 from satopt.io.header import fold
+from satopt.io.messages import counted
 from satopt.io.repeated import first_rows
 from satopt.io.table import Table
 
 _PAIRS = (("source", "target"), ("from", "to"), ("src", "dst"), ("ego", "alter"))
 END_NAMES = [name for pair in _PAIRS for name in pair]
+_NOMINATION = re.compile(r"friend|alter|nom|neighbo|peer|contact|partner|target|advi[cs]|ties?$")
+_TIE = re.compile(
+    r"((is|has|are)_?)?(link(ed)?|tied?|edge|connect(ed|ion)|friends?(hip)?|knows?|adj(acent)?"
+    r"|neighbou?rs?|present|exists|weight)s?"
+)
+_ZEROS = [0, "0", "0.0", "0,0", "0.00", "FALSE", "False", "false", "no", "No", "NO"]
 
 
-def end_columns(
-    table: Table, source: str | None, target: str | None, weight: str | None, have_ids: bool
-) -> tuple[str, str]:
+class Columns(NamedTuple):
+    """The columns that the user named. ``unit`` is that of the ids in the table of units."""
+
+    source: str | None
+    target: str | None
+    weight: str | None
+    unit: str | None = None
+
+
+class Ends(NamedTuple):
+    """The columns of the ends. Those of ``within`` go before ids that restart in each cluster."""
+
+    source: str
+    targets: list[str]
+    within: list[str]
+
+
+def has_named_ends(table: Table) -> bool:
+    """Whether the header has one of the usual pairs of names."""
+    return any(first in table and second in table for first, second in _PAIRS)
+
+
+def end_columns(table: Table, given: Columns, have_ids: bool) -> Ends:
     """Return the columns of the sources and of the targets."""
+    *within, unit = [part.strip() for part in (given.unit or "unit").split(",")]
+    within = [table.name(part) for part in within if all(name in table for name in within)]
+    if given.source is None and given.target is None:
+        for first, second in _PAIRS:
+            if first in table and second in table:
+                return Ends(table.name(first), [table.name(second)], within)
+        if (found := _nominations(table, unit, within)) is not None:
+            return found
+        first, second = _unnamed_ends(table, given.weight, within, have_ids)
+        return Ends(first, [second], within)
+    default = next((name for name in ("source", "ego", unit) if name in table), "source")
+    *before, source = (table.name(p, "source") for p in table.parts(given.source or default))
+    within = before or within
+    targets = [table.name(part, "target") for part in table.parts(given.target or "target")]
+    targets = [name for name in dict.fromkeys(targets) if name not in within]
+    if source in targets or not targets:
+        both = f"{option('source')} and {option('target')}"
+        raise InputError(f"{both} both name {source!r}. Name two columns.")
+    return Ends(source, targets, [name for name in within if name != source])
+
+
+def _nominations(table: Table, unit: str, within: list[str]) -> Ends | None:
+    """Return numbered columns such as friend1, friend2, if just one set can be meant."""
+    if table.header is False:
+        return None
+    sets = defaultdict(list)
+    for name in table.columns:
+        if numbered := re.fullmatch(r"(\D+?)_?\d\d?(_?id)?", fold(name)):
+            sets[numbered[1]].append(name)
+    found = [names for stem, names in sets.items() if _NOMINATION.search(stem)]
+    if len(found) != 1:
+        return None
+    others = [name for name in table.columns if name not in (*found[0], *within)]
+    named = [table.name(name) for name in (unit, "source", "ego") if name in table]
+    if len(sources := named[:1] or others) != 1 or sources[0] in found[0]:
+        return None
+    table.note(f"each {sources[0]!r} was taken to name those in {checks.listing(found[0])}.")
+    return Ends(sources[0], found[0], within)
+
+
+def _unnamed_ends(
+    table: Table, weight: str | None, within: list[str], have_ids: bool
+) -> tuple[str, str]:
     both = f"{option('source')} and {option('target')}"
-    if source is not None or target is not None:
-        ends = table.name(source or "source", "source"), table.name(target or "target", "target")
-        if ends[0] == ends[1]:
-            raise InputError(f"{both} both name {ends[0]!r}. Name two columns.")
-        return ends
-    for first, second in _PAIRS:
-        if first in table and second in table:
-            return table.name(first), table.name(second)
     header = table.reading.prefix + "header"
     if table.header is None and not have_ids:
         raise InputError(
@@ -35,13 +103,15 @@ def end_columns(
             f"an edge. Set {option(header, True)} or {option(header, False)}."
         )
     others = [name for name in table.columns if fold(name) not in ("weight", fold(weight or ""))]
+    others = [name for name in others if name not in within]
     if table.header is not False and len(others) > 2 and others[0] == "column1":
         del others[0]  # row names
-    # With more columns, the first two need not be the ends: it may be an adjacency matrix.
+    # With more columns, the first two need not be the ends.
     if not 2 <= len(others) <= (3 if table.header is False else 2):
         raise InputError(
             f"{table.file} has the columns {checks.listing(table.columns, 12)}. Give one edge in "
-            f"each row, and name its two ends with {both}."
+            f"each row, and name its two ends with {both}; the second may be several columns of "
+            "nominations. An adjacency matrix must be square, with the same ids on both sides."
         )
     if table.header is not False:
         table.note(
@@ -53,15 +123,66 @@ def end_columns(
     return others[0], others[1]
 
 
-def read_weights(
-    table: Table, weight: str | None, ends: tuple[str, str], rows: Ints
-) -> Floats | None:
-    """Return the weights of some rows, or note a column of weights that was not asked for."""
-    if weight is None:
-        for name in table.columns:
-            if name not in ends and (table.header is False or fold(name) in ("weight", "weights")):
-                table.note(f"{name!r} was not used. For weights, set {option('weight', name)}.")
-        return None
+def declared_direction(table: Table) -> Bools | None:
+    """Return which rows are one-way, if a column says so as Gephi's ``Type`` does."""
+    for at, name in enumerate(table.columns):
+        if fold(name) in ("type", "direction", "directed"):
+            cells = table.frame.iloc[:, at]
+            kinds = {"directed": True, "undirected": False, "mutual": False}
+            if fold(name) == "directed":
+                kinds |= {"true": True, "false": False}
+            if fold(str(cells.iloc[0])) in kinds:
+                codes, texts = table.texts(name)
+                if all(fold(text) in kinds for text in texts):
+                    return np.array([kinds[fold(text)] for text in texts])[codes]
+                if len(rows := np.flatnonzero([fold(texts[code]) not in kinds for code in codes])):
+                    cause = f"{name!r} is {texts[codes[rows[0]]]!r}"
+                    raise table.error(rows, cause, "Give Directed or Undirected in every row.")
+    return None
+
+
+def mention_unused(
+    table: Table, used: list[str], weight: str | None, rows: Ints, ends: Ints
+) -> None:
+    """Note each column of numbers that is not used; refuse one that says which pairs are linked."""
+    for at, name in enumerate(table.columns):
+        if name in used or (weight and fold(name) == fold(weight)):
+            continue
+        cells = table.frame.iloc[:, at]
+        top = [cell for cell in map(str, cells.head(200)) if not numbers.is_missing(cell)]
+        top = top or [
+            cell for cell in cells.astype(str).unique()[:200] if not numbers.is_missing(str(cell))
+        ]
+        if not top or np.isnan(numbers.loose(top)).mean() > 0.5:
+            continue
+        text = f"{name!r} was not used. For weights, set {option('weight', name)}."
+        zero = cells.isin(_ZEROS).to_numpy(bool)[rows] & (ends[:, 0] != ends[:, 1])
+        if weight is None and zero.any() and fold(name) != "id":
+            if _TIE.fullmatch(fold(name)) or (zero.sum() > 1 and _all_pairs(ends)):
+                raise table.error(
+                    rows[zero],
+                    f"{name!r} is {cells.iloc[rows[zero][0]]}, so the rows look like pairs of "
+                    "which only some are linked",
+                    f"To use the column, set {option('weight', name)}. If every row is an edge, "
+                    f"set {option('weight', '')}.",
+                )
+            text += f" It is 0 in {counted(zero.sum(), 'row')}, which were read as edges too."
+        table.note(text)
+
+
+def _all_pairs(ends: Ints) -> bool:
+    """Whether nearly every pair has a row, among units that are joined by rows at all."""
+    from scipy.sparse.csgraph import connected_components
+
+    size = ends.max() + 1
+    listed = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), (size, size)).tocsr()
+    listed = sparse.triu(listed + listed.T, 1)
+    groups = np.bincount(connected_components(listed, directed=False)[1])
+    return bool(groups.max() > 2 and listed.nnz >= 0.9 * (groups * (groups - 1) / 2).sum())
+
+
+def read_weights(table: Table, weight: str, rows: Ints) -> Floats:
+    """Return the weights of some rows."""
     weights = table.numbers(weight, "weight", missing=True)[rows]
     if len(bad := np.flatnonzero(~(weights >= 0))):
         value = "has no value" if np.isnan(weights[bad[0]]) else f"is {weights[bad[0]]:g}"

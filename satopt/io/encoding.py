@@ -24,6 +24,8 @@ _SYMBOL = re.compile(r"\ufffd|[£¥¦§¨©¬¯±²³¶¸¹¼½¾×÷][^\W\d]")
 
 def to_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
     """Decode by the byte-order mark, else as told, else as UTF-8, else by a noted guess."""
+    if encoding is None and data.isascii() and b"\0" not in data:  # no copy of a large file
+        return data.removesuffix(b"\x1a")
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     codec = marked or encoding or _unmarked(data, name, notes)
     try:
@@ -33,6 +35,11 @@ def to_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> b
             f"The encoding {codec!r} is unknown. Give one such as {option('encoding', _WESTERN)}."
         ) from None
     except UnicodeDecodeError as error:
+        if codec == "utf-8" and b"\0" in data[:4096]:
+            raise InputError(
+                f"{name} is a binary file of a kind that is not read, or is damaged. Save the "
+                "table as CSV, xlsx, Parquet or Stata."
+            ) from None
         line = data[: error.start].decode(codec, "replace").count("\n") + 1
         raise InputError(
             f"{name}, line {line}: the byte {data[error.start]:#04x} is not valid {codec}. "

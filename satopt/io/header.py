@@ -2,14 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from numbers import Real
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from formulations.support import checks
+from formulations.support.errors import InputError
 from formulations.support.typing import Ints
 from satopt.io.numbers import is_number
 
@@ -24,10 +26,12 @@ class Reading:
 
     Attributes
     ----------
-    encoding, decimal, separator, sheet, header
+    encoding, decimal, separator, sheet, header, extra_rows
         As in `read_population`. None leaves it to the file.
-    columns : collection of str
-        Names that mark a row as the header.
+    missing : tuple of str
+        Each is ``CODE`` or ``COLUMN=CODE``, whichever way it was given.
+    columns : sequence of str
+        Names that mark a row as the header. The first two say whose row it is.
     ids : container of str
         Ids that mark a row as data.
     rows : str
@@ -41,12 +45,16 @@ class Reading:
     separator: str | None = None
     sheet: str | None = None
     header: bool | None = None
-    columns: Collection[str] = ()
+    missing: Any = None
+    extra_rows: str = "refuse"
+    columns: Sequence[str] = ()
     ids: Container[str] = ()
     rows: str = "units"
     prefix: str = ""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "missing", _codes(self.missing))
+        checks.choice(self.extra_rows, "extra_rows", ("refuse", "drop", "keep"))
         if self.decimal is not None:
             checks.choice(self.decimal, "decimal", (".", ","))
         if self.header is not None:
@@ -58,6 +66,23 @@ class Reading:
     def named(self, row: Sequence[str]) -> int:
         """Count the expected names in a row."""
         return len({fold(cell) for cell in row} & {fold(name) for name in self.columns if name})
+
+
+def _codes(given: Any) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    if isinstance(given, Mapping):
+        return tuple(f"{name}={code}" for name in given for code in _codes(given[name]))
+    if isinstance(given, str | Real):
+        codes, scope = [], ""
+        for part in str(given).split(","):  # in "age=98,99", both codes are for age
+            column, equals, code = part.rpartition("=")
+            scope = column + equals or scope
+            codes.append(scope + (code.strip() or "none"))
+        return tuple(codes)
+    if not isinstance(given, Iterable):
+        raise InputError(f"missing is {given!r}. Give a code such as -999, or a list of codes.")
+    return tuple(code for each in given for code in _codes(each))
 
 
 def fold(name: str) -> str:
@@ -108,7 +133,7 @@ def header_rows(frame: pd.DataFrame, names: Sequence[str]) -> Ints:
     """Return the rows that start with two names, as joining or sorting files leaves them."""
     spellings = [case(str(name)) for name in names for case in (str, str.title, str.upper)]
     rows = np.flatnonzero(frame.iloc[:, 0].isin(spellings))
-    return rows[frame.iloc[rows, 1].isin(spellings)]
+    return rows[frame.iloc[rows, 1].isin(spellings).to_numpy(bool)]
 
 
 def shape(cell: str) -> str:

@@ -15,13 +15,16 @@ from satopt.io.escaping import unescaped
 from satopt.io.messages import counted, quote
 from satopt.io.table import Table
 
-_DIFFERENCE = "only in case, spacing, leading zeros or the way a number or accent is written"
+_DIFFERENCE = (
+    "only in case, spacing, a final stop, leading zeros or the way a number or accent is written"
+)
 
 
 def _likeness(text: str) -> str:
     if text.isascii() and text.isdecimal():
         return text.lstrip("0")
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    text = text.rstrip(".,;: ") or text
     if re.fullmatch(r"\d(\.\d+)?e\+\d\d", text):  # R writes 100000 as 1e+05
         text = f"{float(text):f}"
     whole = re.fullmatch(r"(\d+)(?:[.,]0+)?", text)

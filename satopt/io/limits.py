@@ -9,8 +9,8 @@ MOST = {
     "columns": 20_000,
     "cells": 250_000_000,
     "bytes": 2**31,
-    "bytes of GraphML": 2**28,  # networkx holds the whole XML tree in memory
-    "bytes in a line": 2**20,
+    "bytes of GraphML, GEXF or GML": 2**28,  # networkx holds the whole tree in memory
+    "bytes in a line": 2**26,  # a cell may hold a map's outline
     "rows in a sheet": 2**20,  # Excel's own limit
 }
 

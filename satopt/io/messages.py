@@ -37,13 +37,31 @@ def extra(module: str, file: str) -> Any:
 
 
 @contextmanager
+def memory(file: str) -> Iterator[None]:
+    """Report that memory ran out, which says nothing against the file."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"There is not enough memory to read {file}. Remove the columns that are not needed, "
+            "or use a machine with more memory."
+        ) from None
+
+
+@contextmanager
 def parsing(file: str, form: str) -> Iterator[None]:
     """Report a library's failure on a damaged file, which can be of any type, as bad input."""
     try:
-        yield
+        with memory(file):
+            yield
     except InputError:
         raise
     except Exception as error:
         raise InputError(
             f"{file} is damaged or is not {form} ({quote(error)}). Save or copy it again."
         ) from error
+
+
+def figure(value: float) -> str:
+    """Write a number as its cell would show it."""
+    return f"{value + 0.0:.10g}"

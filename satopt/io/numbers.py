@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import string
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 from formulations.support.typing import Floats
 
 _MISSING = {"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"}
+_MISSING |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's reasons for a gap
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}
@@ -60,6 +62,18 @@ def truth(cells: Any) -> Floats | None:
     if all(cell.casefold() in _TRUTH for cell in cells):
         return np.array([_TRUTH[cell.casefold()] for cell in cells])
     return None
+
+
+def loose(cells: Any) -> Floats:
+    """Return a best guess at each cell's number, or NaN: evidence about a file, never data."""
+    codes, texts = pd.factorize(np.array([str(cell).strip() for cell in cells], dtype=object))
+    values = np.full(len(texts), np.nan)
+    for at, text in enumerate(texts):
+        if text.casefold() in _TRUTH:
+            values[at] = _TRUTH[text.casefold()]
+        elif found := marks([text]):
+            values[at] = convert([text], found[0])[0]
+    return values[codes]
 
 
 def plain(cells: Any) -> Floats | None:

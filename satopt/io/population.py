@@ -12,11 +12,13 @@ from formulations.population.uncertainty import Uncertainty
 from formulations.support.errors import InputError
 from formulations.support.options import option
 from satopt.io import units as columns
+from satopt.io.edge_columns import Columns
 from satopt.io.edges import Edges, edge_table, edges_of
+from satopt.io.extremes import Range
 from satopt.io.formats import read_table
 from satopt.io.header import Reading
 from satopt.io.ids import check_policy
-from satopt.io.loading import File, LoadedFile, load
+from satopt.io.loading import LoadedFile, load
 from satopt.io.table import Table
 
 # Each option, besides the effects, that names a column of per-unit values, and how to read it from
@@ -28,16 +30,16 @@ _PER_UNIT: dict[str, Callable[[Table, Any, str], Any]] = {
     "measured": columns.read_flags,
 }
 _COLUMN_OPTIONS = ("unit", "cluster", *EFFECTS, *_PER_UNIT)
-_FORMAT_OPTIONS = ("encoding", "decimal", "separator", "sheet", "header")
+_FORMAT_OPTIONS = ("encoding", "decimal", "separator", "sheet", "header", "missing", "extra_rows")
 _EDGE_OPTIONS = ("directed", "weight", "source", "target")
 
 
 def read_population(
-    units: File,
+    units: Any,
     *,
-    edges: File | None = None,
-    unit: str | None = "unit",
-    cluster: str = "cluster",
+    edges: Any = None,
+    unit: str | Sequence[str] | None = "unit",
+    cluster: str | Sequence[str] = "cluster",
     baseline: str | float = 0,
     direct: str | float = 0,
     spillover: str | float = 0,
@@ -49,7 +51,7 @@ def read_population(
     weight: str | None = None,
     uncertainty: Uncertainty | None = None,
     source: str | None = None,
-    target: str | None = None,
+    target: str | Sequence[str] | None = None,
     drop_unknown_edges: bool = False,
     fill_baseline: bool = False,
     similar_ids: str = "refuse",
@@ -61,20 +63,24 @@ def read_population(
     edge_separator: str | None = None,
     edge_sheet: str | None = None,
     edge_header: bool | None = None,
+    missing: Any = None,
+    extra_rows: str = "refuse",
 ) -> Population:
-    """Read a population from local files. Ids and cluster labels are always text.
+    """Read a population from local files or data frames. Ids and cluster labels are always text.
 
     Parameters
     ----------
-    units : str or path
-        One row per unit: CSV, TSV or whitespace-separated text, xlsx, Parquet or Stata, gzipped
-        or not.
-    edges : str or path, optional
-        An edge list in one of those forms, GraphML, or a SciPy npz matrix in the units' order.
-        With none, a unit's neighbours are its cluster-mates.
-    unit, cluster : str
-        The columns of the ids and the clusters. ``unit=None`` or ``""`` numbers the rows from 1.
-        Columns with no name are called ``column1``, ``column2``, ...
+    units : str, path or data frame
+        One row per unit: CSV, TSV or whitespace-separated text, xlsx, Parquet, Stata, SPSS or R
+        data, compressed or not; or a data frame of pandas, polars or Arrow.
+    edges : str, path or data frame, optional
+        An edge list, nomination columns or an adjacency matrix in one of those forms; GraphML,
+        GEXF, GML, Pajek or GAL; or a Matrix Market or SciPy npz matrix in the units' order. With
+        none, a unit's neighbours are its cluster-mates.
+    unit, cluster : str or sequence of str
+        The columns of the ids and the clusters. Several, as in ``["village", "id"]``, are joined
+        by underscores. ``unit=None`` or ``""`` numbers the rows from 1. Columns with no name are
+        called ``column1``, ``column2``, ...
     baseline, direct, spillover : str or float
         A column, or one number for every unit.
     previous : str, optional
@@ -86,12 +92,14 @@ def read_population(
         true or false, or yes or no. A unit that is not measured needs no baseline.
     directed : bool
         Whether the row ``i,k`` means only that i names k as a neighbour. Undirected edges count
-        once however often they are listed. GraphML and npz carry their own direction.
+        once however often they are listed. Graph files and matrices carry their own direction.
     weight : str, optional
-        The column or GraphML attribute of the edges' weights. By default all weigh the same.
+        The column or attribute of the edges' weights. By default all weigh the same, and ``""``
+        says that they do even where a column looks like the weights.
     uncertainty : Uncertainty, optional
     source, target : str, optional
-        The columns of an edge's ends, if the file leaves that open.
+        The columns of an edge's ends, if the file leaves that open. ``target`` may be several
+        columns of nominations.
     drop_unknown_edges : bool
         Drop the edges that name a unit which is not in the table.
     fill_baseline : bool
@@ -106,9 +114,14 @@ def read_population(
     separator, edge_separator : str, optional
         One character, "tab", or "space" for any run of blanks.
     sheet, edge_sheet : str, optional
-        The name of a workbook's sheet.
+        The name of a workbook's sheet, or of a data frame in an R file.
     header, edge_header : bool, optional
         Whether the table starts with the names of its columns.
+    missing : number, str, sequence or mapping, optional
+        The codes that mean "missing", such as ``[-999, "DK"]``, or by column ``{"age": 99}``. A
+        value that looks like a code and is not among them is refused, unless ``"none"`` is.
+    extra_rows : {"refuse", "drop", "keep"}
+        What to do with rows that look like totals or like further rows of the header.
 
     Returns
     -------
@@ -119,6 +132,17 @@ def read_population(
     ------
     InputError
         If a file is wrong or ambiguous. The message names the file, the line and the way out.
+
+    Examples
+    --------
+    >>> import pandas as pd, satopt as so
+    >>> table = pd.DataFrame({"village": list("aabb"), "id": [1, 2, 1, 2], "y": [3, -99, 5, 6]})
+    >>> population = so.read_population(
+    ...     table, unit=["village", "id"], cluster="village", baseline="y", missing=-99,
+    ...     fill_baseline=True,
+    ... )
+    >>> list(population.units), population.baseline.tolist()
+    (['a_1', 'a_2', 'b_1', 'b_2'], [3.0, 3.0, 5.0, 6.0])
     """
     options = dict(locals())  # The arguments alone, as long as this comes first.
     names = [name for key in _COLUMN_OPTIONS for name in columns.column_names(options[key])]
@@ -144,20 +168,29 @@ def population_from_table(table: Table, **options: Any) -> Population:
     check_policy(similar_ids := options["similar_ids"])
     if options["edges"] is None and (idle := [name for name in _EDGE_OPTIONS if options[name]]):
         raise InputError(f"{idle[0]} describes the edges. Give their file with {option('edges')}.")
-    file = None if options["edges"] is None else load(options["edges"])
+    for name in ("unit", "cluster", "source", "target"):
+        options[name] = columns.joined_names(options[name])
+    for name in ("previous", "eligible", "measured"):
+        options[name] = columns.name_of(options[name])
+    for name in EFFECTS:
+        options[name] = columns.column_or_number(table, options[name], name)
+    file = None if options["edges"] is None else load(options["edges"], "edges")
     unit, cluster = columns.default_columns(table, options["unit"], options["cluster"])
     clusters = columns.read_clusters(table, cluster, similar_ids)
     used = [
         cluster,
         *(name for key in _COLUMN_OPTIONS[2:] for name in columns.column_names(options[key])),
     ]
-    ids = columns.read_ids(table, unit, used, needed=file is not None and file.form != "npz")
+    by_order = file is None or file.form in ("npz", "mtx")
+    ids = columns.read_ids(table, unit, used, needed=not by_order)
     population = Population(
         clusters, **_per_unit(table, clusters, options), uncertainty=options["uncertainty"]
     )
     if file is None:
         return population.replace(units=ids, notes=table.notes)
     graph = _graph(file, table, ids, options)
+    if graph.weights is not None:
+        table.ranges[f"{options['weight'] or 'weight'} (edges)"] = Range.of(graph.weights)
     # The ids go on last, so that the edges are not matched to them a second time.
     population = population.replace(
         graph=edge_table(graph, pd.RangeIndex(len(ids))), directed=graph.directed
@@ -178,12 +211,20 @@ def _per_unit(table: Table, clusters: pd.Index, options: dict[str, Any]) -> dict
 
 def _graph(file: LoadedFile, table: Table, ids: pd.Index, options: dict[str, Any]) -> Edges:
     separator, sheet, header = (options[f"edge_{n}"] for n in ("separator", "sheet", "header"))
-    encoding, decimal = table.reading.encoding, table.reading.decimal
+    shared = table.reading
     return edges_of(
         file,
-        Reading(encoding, decimal, separator, sheet, header, prefix="edge_"),
+        Reading(
+            shared.encoding,
+            shared.decimal,
+            separator,
+            sheet,
+            header,
+            shared.missing,
+            prefix="edge_",
+        ),
         ids,
-        (options["source"], options["target"], options["weight"]),
+        Columns(options["source"], options["target"], options["weight"], options["unit"]),
         options["directed"],
         options["drop_unknown_edges"],
         options["similar_ids"],

@@ -1,7 +1,7 @@
 """A table that is read once, and whose columns are then taken by name as ids or as numbers."""
 
-import re
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ import pandas as pd
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.options import option
-from formulations.support.typing import Floats, Ints
+from formulations.support.typing import Bools, Floats, Ints
 from satopt.io import cells as convert
+from satopt.io import damage, extra_rows, extremes
+from satopt.io import missing as marks
+from satopt.io.cells import Coded
+from satopt.io.extremes import Range
 from satopt.io.header import SAMPLE, Reading, filled, fold, header_rows, shape
-from satopt.io.messages import counted, quote
+from satopt.io.messages import counted, figure, numbered, quote
 from satopt.io.repeated import first_rows
-
-_SPREADSHEET_DAMAGE = r"#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!)|\d(?:[.,]\d+)?E\+\d\d"
 
 
 class Table:
@@ -31,6 +33,16 @@ class Table:
         Whether the file names its columns. None if its first row was only presumed to.
     notes : list of str
         What was skipped, guessed or assumed so far. Taking a column may add to it.
+    frame : pandas.DataFrame
+        The cells as they are stored, indexed by their line or row in the file.
+    value_labels : dict
+        For a column of Stata or SPSS, the words for its codes.
+    unreadable : dict
+        For a column, the cause and the fix at each line whose cell is an error if it is used.
+    ranges : dict
+        Each column that was taken as numbers so far.
+    clusters : numpy.ndarray or None
+        Each row's cluster as a code, once they have been read.
     """
 
     def __init__(
@@ -47,29 +59,68 @@ class Table:
     ) -> None:
         self.file, self.reading, self.header, self.notes = file, reading, header, list(notes)
         self.place, self.separator = place, separator
-        self.value_labels: dict[str, pd.Series] = {}  # Stata's words for a column's codes
+        self.value_labels: dict[str, dict[Any, str]] = {}
+        self.unreadable: dict[str, dict[Any, tuple[str, str]]] = {}
+        self.ranges: dict[str, Range] = {}
+        self.clusters: Ints | None = None
+        # Given a column's position and its words: the lines whose NA alone has no quotes.
+        self.bare_lines: Callable[[int, Any], Any] = lambda at, words: None
         given = ["" if header is False else convert.trim(str(name)) for name in names]
         # A separator at the end of each line makes a column that is not one.
         kept = [at for at, name in enumerate(given) if name or not _blank(frame.iloc[:, at])]
         self.columns = [given[at] or f"column{at + 1}" for at in kept]
-        self._frame = frame.iloc[:, kept]
-        if not len(frame) and reading.rows == "units":
+        self.frame, self.positions = frame.iloc[:, kept], kept
+        if reading.rows == "units" and len(rows := extra_rows.survey_header(self.frame)):
+            self._drop(rows, "the further header rows of a survey's export")
+        if not len(self.frame) and reading.rows == "units":
             raise InputError(f"{file} has a header but no rows. Add one row for each unit.")
         if header is not False and (
             unnamed := [f"column{k + 1}" for k in kept[1:] if not given[k]]
         ):
             self.note(f"there are values but no name in {checks.listing(unnamed)}.")
         own = [names[at] for at in kept[:2]] if header else list(reading.columns)
-        if len(kept) > 1 and len(rows := header_rows(self._frame, own)):
+        if len(kept) > 1 and len(rows := header_rows(self.frame, own)):
             fix = "Keep one header, at the top."
             raise self.error(rows, "there is a header among the rows", fix)
+        if reading.rows == "units" and reading.extra_rows == "drop":
+            self._drop(np.union1d(*self._extra_rows()), "totals or further header rows")
+
+    def _drop(self, rows: Ints, what: str) -> None:
+        if len(rows):
+            self.note(f"skipped {numbered(self.place, self.frame.index[rows])} as {what}.")
+            self.frame = self.frame.iloc[np.delete(np.arange(len(self)), rows)]
+
+    def _extra_rows(self) -> tuple[Ints, Ints]:
+        keys = [at for name in self.reading.columns[:2] for at in self._matches(name)[:1]]
+        return extra_rows.find(self, keys or list(range(len(self.columns)))[:2])
+
+    def refuse_extra_rows(self) -> None:
+        """Refuse totals and further rows of the header, unless told what to do with them."""
+        if self.reading.extra_rows != "refuse":
+            return
+        kinds = ("a second row of the header", "a total")
+        for rows, kind in zip(self._extra_rows(), kinds, strict=True):
+            if len(rows):
+                cells = quote(", ".join(map(convert.as_written, self.frame.iloc[rows[0], :6])))
+                lines = checks.listing(self.frame.index[rows], 10)
+                raise InputError(
+                    f"{self.file}, {self.place}{'s' * (len(rows) > 1)} {lines}: {cells} looks like "
+                    f"{kind}, not a unit. Remove such rows, or set {option('extra_rows', 'drop')}. "
+                    f"If they are units, set {option('extra_rows', 'keep')}."
+                )
+
+    def take(self, rows: Ints) -> "Table":
+        """Return some of the rows, as a table that adds to the same notes."""
+        part = copy.copy(self)
+        part.frame = self.frame.iloc[rows]
+        return part
 
     def __len__(self) -> int:
-        return len(self._frame)
+        return len(self.frame)
 
     def where(self, row: int) -> str:
         """Say where a row is in the file, as in "line 12"."""
-        return f"{self.place} {self._frame.index[row]}"
+        return f"{self.place} {self.frame.index[row]}"
 
     def error(self, rows: Any, cause: str, fix: str) -> InputError:
         """Return an error about the first of some rows, which counts the others."""
@@ -85,7 +136,7 @@ class Table:
         """Note the titles above the table, and refuse rows of data that were sorted above it."""
         if not titles:
             return
-        top = self._frame.iloc[:SAMPLE, :2].to_numpy(dtype=object).T
+        top = self.frame.iloc[:SAMPLE, :2].to_numpy(dtype=object).T
         below = [{shape(str(cell).removesuffix(".0")) for cell in cells} for cells in top]
         for line, cells in titles:
             alike = any(shape(cell) in shapes for cell, shapes in zip(cells, below, strict=False))
@@ -105,7 +156,13 @@ class Table:
         return exact or [at for at, name in enumerate(self.columns) if fold(name) == fold(column)]
 
     def __contains__(self, column: str) -> bool:
-        return bool(self._matches(column))
+        return all(map(self._matches, self.parts(column)))
+
+    def parts(self, column: str) -> list[str]:
+        """Return the columns that a name such as "cluster,id" stands for; usually it is one."""
+        if not isinstance(column, str) or "," not in column or self._matches(column):
+            return [column]
+        return [part.strip() for part in column.split(",")]
 
     def name(self, column: str, keyword: str | None = None) -> str:
         """Return the file's own spelling of a column's name, which must match just one."""
@@ -134,33 +191,75 @@ class Table:
 
     def cells(self, column: str, keyword: str | None = None) -> pd.Series:
         """Return a column as it is stored."""
-        return self._frame.iloc[:, self.columns.index(self.name(column, keyword))]
+        if len(self.parts(column)) > 1:
+            codes, texts = self.coded(column, keyword)
+            return pd.Series(texts[codes], self.frame.index)
+        name = self.name(column, keyword)
+        faults = self.unreadable.get(name)
+        if faults and len(rows := np.flatnonzero(self.frame.index.isin(list(faults)))):
+            raise self.error(rows, *faults[self.frame.index[rows[0]]])
+        return self.frame.iloc[:, self.columns.index(name)]
 
-    def coded(
-        self, column: str, keyword: str | None = None, *, exact: bool = False
-    ) -> tuple[Ints, pd.Index]:
-        """Return each row's code, and the distinct texts that the codes stand for.
+    def texts(self, column: str, keyword: str | None = None, *, ids: bool = False) -> Coded:
+        """Return each row's code and the distinct texts, which are the value labels if any.
 
-        Texts are trimmed and checked for a spreadsheet's damage, unless they must be ``exact``.
+        A code that the user calls missing is empty. Among ``ids`` that is left to `coded`, unless
+        a label would hide the code.
         """
         name = self.name(column, keyword)
-        codes, texts = convert.to_text(self, name, self.value_labels.get(name, self.cells(name)))
-        if not exact and (trimmed := list(map(convert.trim, texts))) != texts.tolist():
-            codes, texts = convert.recoded(codes, trimmed)
-        if (empty := texts == "").any():
-            rows = np.flatnonzero(empty[codes])
-            raise self.error(rows, f"{name!r} is empty", "Fill it in, or remove the row.")
-        if not exact and re.search(r"[#\r\n]|E\+", "".join(texts)):
-            damaged = re.compile(rf"(?s){_SPREADSHEET_DAMAGE}|.*[\r\n].*")
-            bad = np.array([bool(damaged.fullmatch(text)) for text in texts])
-            if len(rows := np.flatnonzero(bad[codes])):
-                raise self.error(
-                    rows,
-                    f"{name!r} is {quote(texts[codes[rows[0]]])}, which looks like a rounded "
-                    "number, a failed formula or two rows run together",
-                    "Restore the value, and format the column as text before saving.",
+        codes, texts = convert.to_text(self, name, self.cells(name))
+        given = self.value_labels.get(name, {})
+        if ids and not given:
+            return codes, texts
+        gaps = marks.Codes.of(self.reading, name, ids=ids).among_texts(texts)
+        if given:
+            labels = {convert.as_written(code): text for code, text in given.items()}
+            if ids:
+                gaps |= np.isin(texts, marks.unanswered(self.reading, name, labels))
+            words = np.array([labels.get(text, text) for text in texts], dtype=object)
+            if len({fold(word) for word in words[~gaps]}) == (~gaps).sum():
+                texts = words
+            else:
+                self.note(f"two codes of {name!r} share a value label, so the codes were used.")
+        return convert.emptied(codes, texts, gaps[codes])
+
+    def coded(
+        self, column: str, keyword: str | None = None, *, exact: bool = False, gaps: bool = False
+    ) -> tuple[Ints, pd.Index]:
+        """Return each row's code, and the distinct ids or labels that the codes stand for.
+
+        Unless they must be ``exact``, they are trimmed, and checked for a spreadsheet's damage and
+        for marks that mean "missing". With ``gaps``, a missing one is empty and is no error.
+        """
+        if len(parts := self.parts(column)) > 1:
+            found = [self.coded(part, keyword, gaps=gaps and part == parts[-1]) for part in parts]
+            codes, texts = convert.joined(found)
+            return codes, pd.Index(texts, dtype=object)
+        name = self.name(column, keyword)
+        codes, texts = self.texts(name, ids=True)
+        if not exact:
+            codes, texts = convert.trimmed(codes, texts)
+            absent = marks.missing_labels(self, name, codes, texts, lambda: self._bare(name, texts))
+            if not gaps and len(rows := np.flatnonzero(absent)):
+                cause = (
+                    f"{name!r} is {quote(texts[codes[rows[0]]])}, which means that it is missing"
                 )
+                fix = f"Fill it in, or remove the row. {marks.as_label(name)}"
+                raise self.error(rows, cause, fix)
+            codes, texts = convert.emptied(codes, texts, absent)
+            damage.refuse(self, name, codes, texts)
+        if not gaps and (empty := texts == "").any():
+            rows = np.flatnonzero(empty[codes])
+            stored = self.cells(name).iloc[rows[0]]
+            label = self.value_labels.get(name, {}).get(stored)
+            cause = f"is labelled {quote(label)}, so it is missing" if label else "is empty"
+            fix = "Fill it in, or remove the row." + f" {marks.as_label(name)}" * bool(label)
+            raise self.error(rows, f"{name!r} {cause}", fix)
         return codes, pd.Index(texts, dtype=object)
+
+    def _bare(self, name: str, texts: Any) -> Bools | None:
+        lines = self.bare_lines(self.positions[self.columns.index(name)], texts)
+        return None if lines is None else self.frame.index.isin(lines)
 
     def require_once(self, keys: Any, texts: pd.Index, fix: str = "") -> None:
         """Refuse rows that repeat an earlier row's key. ``texts`` are their units as written."""
@@ -170,19 +269,51 @@ class Table:
             cause = f"the unit {quote(texts[rows[0]])} is already in {earlier}"
             raise self.error(rows, cause, f"Give each unit one row and an id of its own.{fix}")
 
-    def numbers(self, column: str, keyword: str | None = None, *, missing: bool = False) -> Floats:
-        """Return a column as finite numbers, with NaN for empty cells if ``missing`` is allowed."""
+    def numbers(
+        self, column: str, keyword: str | None = None, *, missing: bool = False, guess: bool = True
+    ) -> Floats:
+        """Return a column as finite numbers, with NaN for empty cells if ``missing`` is allowed.
+
+        With ``guess``, a value that looks like a code for "missing", or like a total, is refused.
+        """
         name = self.name(column, keyword)
-        values = convert.to_numbers(self, name)
+        values = convert.to_numbers(self, name, marks.Codes.of(self.reading, name).words)
         if len(rows := np.flatnonzero(np.isinf(values))):
             raise self.error(rows, f"{name!r} is infinite", "Give a finite number.")
+        values = marks.without_codes(self, name, values, self.value_labels.get(name, {}), guess)
         if not missing and len(rows := np.flatnonzero(np.isnan(values))):
             raise self.error(rows, f"{name!r} has no value", "Fill it in.")
+        doubt = guess and self.reading.rows == "units" and self.reading.extra_rows != "keep"
+        # Only where the rows define the units: elsewhere a total is an unknown unit.
+        if doubt and self.clusters is not None:
+            self._refuse_sums(name, values, self.clusters)
+        self.ranges[name] = Range.of(values, self._far(name, values))
         return values
+
+    def _refuse_sums(self, name: str, values: Floats, clusters: Ints) -> None:
+        if len(rows := extremes.sum_rows(values, clusters)):
+            raise self.error(
+                rows,
+                f"{name!r} is {figure(values[rows[0]])}, the sum of the other rows"
+                f"{' of its cluster' * (len(rows) > 1)}, so this looks like a total, not a unit",
+                f"Remove such rows. If they are units, set {option('extra_rows', 'keep')}.",
+            )
+
+    def _far(self, name: str, values: Floats) -> str:
+        if not len(rows := extremes.far_rows(values)):
+            return ""
+        rest = Range.of(np.delete(values, rows))
+        more = f" (and {counted(len(rows) - 1, 'more value')})" if len(rows) > 1 else ""
+        far = (
+            f"{name!r} is {figure(values[rows[0]])} in {self.where(rows[0])}{more}, far outside "
+            f"the rest, which run from {figure(rest.low)} to {figure(rest.high)}. Check it."
+        )
+        self.note(far)
+        return far
 
     def per_cluster(self, column: str, clusters: pd.Index, keyword: str | None = None) -> pd.Series:
         """Return a column that is constant in each cluster, by label. Rows have ``clusters``."""
-        values = self.numbers(column, keyword)
+        values = self.numbers(column, keyword, guess=False)  # 99 is a likely price
         codes, labels = clusters.factorize()
         first = first_rows(codes)
         if len(rows := np.flatnonzero(values != values[first][codes])):
@@ -197,7 +328,7 @@ class Table:
 
     def samples(self) -> list[list[str]]:
         """Return the text cells at the top of each column."""
-        top = self._frame.head(1000).to_numpy(dtype=object).T
+        top = self.frame.head(1000).to_numpy(dtype=object).T
         return [[convert.trim(cell) for cell in cells if isinstance(cell, str)] for cells in top]
 
 

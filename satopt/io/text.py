@@ -2,7 +2,9 @@
 
 import contextlib
 import re
+from functools import partial
 from itertools import islice
+from typing import Any
 
 from formulations.support.errors import InputError
 from formulations.support.options import option
@@ -16,16 +18,23 @@ from satopt.io.table import Table
 # In order of preference: a comma may be a decimal mark, and a space may be part of a name.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SPELT = {"tab": "\t", "\\t": "\t", "space": " "}
+_START = 2**21  # bytes that are looked at, and the rest of the last line
 
 
 def read_text(source: LoadedFile, reading: Reading) -> Table:
     """Read a text file as a table."""
+    with delimited.long_cells():
+        return _read(source, reading)
+
+
+def _read(source: LoadedFile, reading: Reading) -> Table:
     name, notes = source.name, list[str]()
     data = to_utf8(source.data, name, reading.encoding, notes)
     given = reading.separator
     if declared := re.match(rb'"?sep=([ -~\t])"?(?=[\r\n])', data):  # Excel's hint
         data, given = data[declared.end() :], given or declared[1].decode()
-    start = data[: 2 * limits.MOST["bytes in a line"]]
+    end = re.compile(rb"[\r\n]|\Z").search(data, _START)
+    start = data[: end.end()] if end else data
     separator = _detect(start, name, reading) if given is None else _SPELT.get(given, given)
     if (
         len(separator) != 1
@@ -44,6 +53,7 @@ def read_text(source: LoadedFile, reading: Reading) -> Table:
         raise InputError(
             f"{name} is empty. Give a table with one row for each of the {reading.rows}."
         )
+    limits.require_shape(0, max(len(cells) for _, _, cells in sample), reading.rows, name)
     at, header = locate([cells for _, _, cells in sample], reading)
     first, last, names = sample[at]
     skipped = first - 1 if header is False else last
@@ -58,6 +68,8 @@ def read_text(source: LoadedFile, reading: Reading) -> Table:
     quoted = delimited.after(start, first - 1).startswith(b'"')
     if header and quoted and separator != "," and _row_names(names, below):
         names = ["", *names]
+    elif reading.rows == "edges" and len(names) > 2 and _is_matrix(names, below):
+        names, header, skipped = ["", *names], True, last
 
     body, width = delimited.after(data, skipped), len(names)
     limits.require_shape(max(body.count(b"\n"), body.count(b"\r")), width, reading.rows, name)
@@ -75,8 +87,30 @@ def read_text(source: LoadedFile, reading: Reading) -> Table:
     if comments := sorted({line for line in top.comments if line < first} | set(rest.comments)):
         notes.append(f"{name}, {numbered('line', comments)}: skipped as comments.")
     table = Table(name, frame, names, reading, header=header, separator=separator, notes=notes)
+    if b'"' in body:
+        table.bare_lines = partial(_bare_lines, body, separator, skipped + 1, quoted)
     table.skipped([(line, cells) for line, _, cells in sample[:at]])
     return table
+
+
+def _bare_lines(body: bytes, separator: str, first: int, quoted: bool, at: int, words: Any) -> Any:
+    """Return the lines whose NA in a column has no quotation marks, if its words all have them.
+
+    That is how R writes a missing value. ``quoted`` says whether the first row starts with one.
+    """
+    others = [word for word in words[:20] if word not in ("NA", "")]
+    # Any program puts quotes around a word that needs them.
+    plain = [word for word in others if not re.search(f'["{re.escape(separator)}]', word)]
+    if not (all(f'"{word}"'.encode() in body for word in plain) if plain else quoted):
+        return None
+    with delimited.long_cells():
+        records = delimited.Records(body.replace(b'"NA"', b'"-"'), "", separator, first)
+        return [line for line, cells in records if cells[at : at + 1] == ["NA"]]
+
+
+def _is_matrix(names: list[str], below: list[list[str]]) -> bool:
+    """Whether the rows start with the names above them, which leave no room for that column."""
+    return bool(below) and all(len(row) == len(names) + 1 and row[0] in names for row in below)
 
 
 def _row_names(names: list[str], below: list[list[str]]) -> bool:

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Collection, Iterable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from satopt.io.messages import counted, quote
 from satopt.io.table import Table
 
 _FLAGS = {"1": 1, "true": 1, "yes": 1, "0": 0, "false": 0, "no": 0}
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
 def default_columns(table: Table, unit: str | None, cluster: str) -> tuple[str | None, str]:
@@ -35,7 +37,10 @@ def default_columns(table: Table, unit: str | None, cluster: str) -> tuple[str |
 
 
 def read_ids(table: Table, unit: str | None, used: Collection[str], needed: bool) -> pd.Index:
-    """Return the unit ids. ``used`` are the other columns in use; edges make ids ``needed``."""
+    """Return the unit ids. Edges make them ``needed``.
+
+    ``used`` are the other columns in use, from the clusters' on.
+    """
     if unit == "unit" and unit not in table:
         spare = [name for name in table.columns if fold(name) not in map(fold, used)]
         if near := next((name for name in spare if _may_be_ids(table, name)), None):
@@ -43,7 +48,7 @@ def read_ids(table: Table, unit: str | None, used: Collection[str], needed: bool
             raise table.no_column(unit, "unit", hint)
         if needed:
             raise table.no_column(unit, "unit", " The edges need the units' ids.")
-        unit = "column1" if "column1" in spare and table.cells("column1").is_unique else None
+        unit = "column1" if "column1" in spare and _is_unique(table, "column1") else None
         table.note(
             f"there is no column 'unit', so the ids are the row {'names' if unit else 'numbers'}"
             f"{'' if unit else ', from 1'}. To use a column, set {option('unit')}."
@@ -52,7 +57,15 @@ def read_ids(table: Table, unit: str | None, used: Collection[str], needed: bool
         return pd.RangeIndex(1, len(table) + 1).astype(str)
     codes, texts = table.coded(unit, "unit")
     found = ids.restore(table, texts).astype(str)[codes]
-    table.require_once(codes, found, f" If {unit!r} is not the id, set {option('unit')}.")
+    if len(texts) < len(codes):
+        fix = f" If {unit!r} is not the id, set {option('unit')}."
+        if (
+            table.clusters is not None
+            and pd.MultiIndex.from_arrays([table.clusters, codes]).is_unique
+        ):
+            both = option("unit", f"{next(iter(used), 'cluster')},{unit}")
+            fix += f" If the ids start again in each cluster, set {both}."
+        table.require_once(codes, found, fix)
     return found
 
 
@@ -60,11 +73,18 @@ def _may_be_ids(table: Table, name: str) -> bool:
     if difflib.get_close_matches(fold(name), ["unit", "unit_id"], cutoff=0.75):
         return True
     called_id = re.search(r"(?i:(\b|_)(id|unit)(\b|_)|id$)", name)
-    return bool(called_id) and table.cells(name).is_unique
+    return bool(called_id) and _is_unique(table, name)
+
+
+def _is_unique(table: Table, name: str) -> bool:
+    return bool(table.frame.iloc[:, table.columns.index(name)].astype(str).is_unique)
 
 
 def read_clusters(table: Table, cluster: str, similar_ids: str) -> pd.Index:
     """Return each row's cluster."""
+    for part in table.parts(cluster):
+        table.name(part, "cluster")
+    table.refuse_extra_rows()
     codes, labels = table.coded(cluster, "cluster")
     fix = f"Name the column that groups the units with {option('cluster')}."
     # Names or a noisy measure repeat now and then, so nearly distinct is as suspect as distinct.
@@ -75,7 +95,30 @@ def read_clusters(table: Table, cluster: str, similar_ids: str) -> pd.Index:
         )
     limits.require(len(labels), "clusters", f"The column {cluster!r} of {table.file}", fix)
     labels = ids.restore(table, labels)
-    return labels.astype(str)[ids.unify(table, codes, labels, "cluster", similar_ids)]
+    table.clusters = ids.unify(table, codes, labels, "cluster", similar_ids)
+    return labels.astype(str)[table.clusters]
+
+
+def column_or_number(table: Table, given: Any, keyword: str) -> Any:
+    """Settle whether a whole number, such as 2025, is the name of a column.
+
+    For the baseline it is, if there is such a column. An effect of 1 is far likelier to be meant
+    than a column called 1, so for an effect it must also look like a year.
+    """
+    if not isinstance(given, Integral) or isinstance(given, bool) or given == 0:
+        return given
+    name = str(given)
+    if name not in table:
+        years = [column for column in table.columns if _YEAR.search(column)]
+        if keyword == "baseline" and years and _YEAR.fullmatch(name):
+            hint = f" For the number, write {name}.0."
+            raise table.no_column(name, keyword, checks.suggestion(name, years) + hint)
+        return given
+    if keyword == "baseline" or _YEAR.fullmatch(name):
+        table.note(f"{keyword} is the column {name!r}. For the number, write {name}.0.")
+        return name
+    table.note(f"{keyword} is the number {name}. For the column of that name, write '#{name}'.")
+    return given
 
 
 def read_effect(table: Table, effect: str | float, keyword: str, measured: Bools | None) -> Any:
@@ -117,7 +160,7 @@ def read_flags(table: Table, column: str | None, keyword: str) -> Bools | None:
     if column is None:
         return None
     name = table.name(column, keyword)
-    codes, texts = cells.to_text(table, name, table.value_labels.get(name, table.cells(name)))
+    codes, texts = table.texts(name)
     words = [re.sub(r"[.,]0+$", "", cells.trim(text).casefold()) for text in texts]
     flags = np.array([_FLAGS.get(word, -1) for word in words])[codes]
     if len(rows := np.flatnonzero(flags < 0)):
@@ -143,14 +186,24 @@ def column_names(given: Any) -> list[str]:
     """Return the names in an option that holds one, several, or a number or None for none."""
     if isinstance(given, str):
         return [given]
-    return list(given) if isinstance(given, Iterable) else []
+    return list(map(name_of, given)) if isinstance(given, Iterable) else []
+
+
+def joined_names(given: Any) -> Any:
+    """Return a list of columns as a flag gives it, with commas between."""
+    return ",".join(map(str, given)) if isinstance(given, list | tuple) else name_of(given)
+
+
+def name_of(given: Any) -> Any:
+    """Return a column's name as text, if it is a whole number as in a data frame's ``2025``."""
+    return str(given) if isinstance(given, Integral) and not isinstance(given, bool) else given
 
 
 def _covariate(table: Table, column: str, keyword: str) -> Any:
     name = table.name(column, keyword)
     if table.cells(name).dtype.kind in "biuf" and name not in table.value_labels:
         return table.numbers(name, keyword, missing=True)
-    codes, texts = cells.to_text(table, name, table.value_labels.get(name, table.cells(name)))
+    codes, texts = table.texts(name)
     texts = np.array([cells.trim(text) for text in texts], dtype=object)
     # "None" is an answer in many surveys, so among words it stays one.
     gaps = np.array([numbers.is_missing(text) and text.casefold() != "none" for text in texts])

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -16,19 +17,27 @@ from satopt.io import limits
 from satopt.io.header import SAMPLE, Reading, fold, locate
 from satopt.io.loading import LoadedFile
 from satopt.io.messages import extra, parsing
+from satopt.io.sheet_scan import Scan, scan
 from satopt.io.table import Table
 
 
 def read_workbook(source: LoadedFile, reading: Reading) -> Table:
     """Read the sheet that is named, or else the only one that can be meant."""
     openpyxl = extra("openpyxl", source.name)
+    load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
     with parsing(source.name, "an xlsx workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not needed
-        book = openpyxl.load_workbook(
-            io.BytesIO(source.data), read_only=True, data_only=True, keep_links=False
-        )
+        scans, pending = scan(source.data, source.name)
+        book = load(io.BytesIO(source.data), data_only=True)
         sheet = _choose(book.worksheets, source.name, reading)
-        rows = dict(_rows(sheet, source.name))
+        about = scans.get(sheet._worksheet_path, Scan())
+        # A program that cannot compute saves nothing, or saves 0 and asks Excel to compute.
+        zeros = pending and "other" not in about.saved
+        unsaved = {}
+        if "nothing" in about.saved or (zeros and about.saved):
+            unsaved = _unsaved(sheet, load(io.BytesIO(source.data))[sheet.title], zeros)
+        rows = dict(_rows(sheet, source.name, unsaved))
+        merged = list(map(openpyxl.utils.range_boundaries, about.merged))
     several = len(book.worksheets) > 1
     name = f"{source.name}, sheet {sheet.title!r}" if several else source.name
     if not rows:
@@ -38,9 +47,20 @@ def read_workbook(source: LoadedFile, reading: Reading) -> Table:
     padded = [row[margin:] + [""] * (width - len(row)) for row in rows.values()]
     top = [[str(cell).removesuffix(".0") for cell in row] for row in padded[:SAMPLE]]
     at, header = locate(top, reading)
-    frame = pd.DataFrame(padded, index=list(rows), dtype=object).iloc[at + (header is not False) :]
+    frame = pd.DataFrame(padded, index=list(rows), dtype=object)
+    frame = frame.iloc[at + (header is not False) :].copy()
+    changed = _fill_merged(frame, merged, margin)
     table = Table(name, frame, top[at], reading, header=header, place="row")
     table.skipped(list(zip(rows, top[:at], strict=False)))
+    names = dict(zip(table.positions, table.columns, strict=True))
+    if filled := [names[column] for column in changed if column in names]:
+        table.note(f"each row of a merged cell has its value, in {checks.listing(filled)}.")
+    for row, cells in unsaved.items():
+        for column, cell in cells.items():
+            table.unreadable.setdefault(names.get(column - margin, ""), {})[row] = (
+                f"the cell {cell} holds a formula whose value was never computed",
+                "Open the workbook in a spreadsheet, recalculate it and save it.",
+            )
     if several and reading.sheet is None:
         table.note(
             f"only this sheet was read. For another, set {option(reading.prefix + 'sheet')}."
@@ -67,18 +87,52 @@ def _choose(sheets: list[Any], name: str, reading: Reading) -> Any:
     return found[0]
 
 
-def _rows(sheet: Any, name: str) -> Iterator[tuple[int, list[Any]]]:
+def _rows(
+    sheet: Any, name: str, unsaved: dict[int, dict[int, str]] | None = None
+) -> Iterator[tuple[int, list[Any]]]:
     """Yield the rows that hold something, each with its number."""
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
-    width = 0
+    width = count = 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
-        width = max(width, len(cells))
-        limits.require_shape(number, width, "rows in a sheet", name)
+        limits.require(number, "rows in a sheet", name)
         row = [_value(cell) for cell in cells]
+        for column in (unsaved or {}).get(number, ()):
+            row[column] = "="
         while row and row[-1] == "":
             row.pop()
-        if row:
+        if row:  # cells that are only formatted count for nothing
+            width, count = max(width, len(row)), count + 1
+            limits.require_shape(count, width, "rows in a sheet", name)
             yield number, row
+
+
+def _unsaved(values: Any, formulas: Any, zeros: bool) -> dict[int, dict[int, str]]:
+    """Return, by row and column, the names of the cells whose formula has no value yet."""
+    found: dict[int, dict[int, str]] = {}
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    for shown, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+        for cell, formula in zip(shown, written, strict=True):
+            # A formula that gives an empty text has no value either, but it has a type.
+            absent = cell.data_type == "n" if cell.value is None else zeros and cell.value == 0
+            if formula.data_type == "f" and absent:
+                found.setdefault(formula.row, {})[formula.column - 1] = formula.coordinate
+    return found
+
+
+def _fill_merged(frame: pd.DataFrame, merged: list[Any], margin: int) -> list[int]:
+    """Repeat each merged cell down the rows that it covers. Return the columns that changed."""
+    columns: dict[int, Any] = {}
+    for left, top, _, bottom in merged:
+        first, last = frame.index.searchsorted([top, bottom + 1])
+        at = left - 1 - margin
+        if last - first > 1 and frame.index[first] == top and 0 <= at < frame.shape[1]:
+            if at not in columns:
+                columns[at] = frame[at].to_numpy(copy=True)
+            columns[at][first:last] = columns[at][first]
+    for at, cells in columns.items():
+        frame[at] = pd.Series(cells, frame.index, dtype=object)
+    return sorted(columns)
 
 
 def _value(cell: Any) -> Any:

@@ -124,7 +124,7 @@ def test_only_local_files_are_read(save):
         (Path(file).resolve().as_uri(), "is a URL"),
         ("unit.csv", "does not exist. Did you mean 'units.csv'"),
         (".", "cannot be read"),
-        (FRAME, "not a DataFrame"),
+        ([1, 2], "is a list. Give the path of a file, or a data frame"),
     ]:
         with pytest.raises(so.InputError, match=message):
             so.read_population(path)

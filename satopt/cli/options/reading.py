@@ -18,6 +18,12 @@ class Format:
     separator: Annotated[str | None, flag("CHAR", "One character, tab or space.")] = None
     sheet: Annotated[str | None, flag("NAME", "The sheet of a workbook.")] = None
     header: Annotated[bool | None, switch("--header/--no-header", "Names in row one?")] = None
+    missing: Annotated[
+        list[str] | None, flag("[COL=]CODE,...", "Codes for no value, such as -999; or none.")
+    ] = None
+    extra_rows: Annotated[
+        str, flag("RULE", "Totals and further header rows: refuse, drop or keep.")
+    ] = "refuse"
 
 
 @dataclass(frozen=True)
@@ -25,9 +31,9 @@ class Links:
     """What the rows of an edge list mean."""
 
     directed: Annotated[bool, switch("--directed", "A row i,k means only that i names k.")] = False
-    weight: Annotated[str | None, flag("COL", "The edges' weights.")] = None
+    weight: Annotated[str | None, flag("COL", "The edges' weights; '' for none.")] = None
     source: Annotated[str | None, flag("COL", "An edge's first end.")] = None
-    target: Annotated[str | None, flag("COL", "An edge's second end.")] = None
+    target: Annotated[str | None, flag("COL,...", "Its second end, or nominations.")] = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,7 @@ class Guesses:
 
     units: Annotated[Path | None, Argument(metavar="UNITS", help="One row per unit.")] = None
     example: Annotated[bool, switch("--example", "Use a built-in simulated population.")] = False
-    unit: Annotated[str, flag("COL", "The unit ids; '' numbers the rows.")] = "unit"
+    unit: Annotated[str, flag("COL,...", "The unit ids; '' numbers the rows.")] = "unit"
     cluster: Annotated[str, flag("COL", "The cluster labels.")] = "cluster"
     baseline: Annotated[str, flag("COL", "The outcome expected with no treatment.")] = "0"
     direct: Annotated[str, flag("X|COL", "The effect of a unit's own treatment.")] = "0"
@@ -85,7 +91,7 @@ class Results:
         Path | None, Argument(metavar="OUTCOMES", help="By default, the assignment's own file.")
     ] = None
     outcome: Annotated[str, flag("COL", "The outcomes; empty cells are missing.")] = "outcome"
-    unit: Annotated[str, flag("COL", "The unit ids beside the outcomes.")] = "unit"
+    unit: Annotated[str, flag("COL,...", "The unit ids beside the outcomes.")] = "unit"
     similar_ids: SimilarIds = "refuse"
 
 

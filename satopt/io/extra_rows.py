@@ -1,0 +1,151 @@
+"""Rows that are not units: totals, and further rows of the header."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.support.typing import Bools, Ints
+from satopt.io import numbers
+from satopt.io.cells import TableLike, as_written, trim
+from satopt.io.header import SAMPLE, fold
+
+_TOTAL = r"totals?|totale?s?|totaal|gesamt|insgesamt|summe|итого|всего|jumlah|合计|合計|总计|小计"
+_ALONE = rf"{_TOTAL}|sum|overall|all|mean|average|median"
+# These can be nothing else. The word alone could be a name.
+_SURE = re.compile(
+    rf"(.*\W)?((grand|sub|sous|overall)[- _]?({_TOTAL})|gesamtergebnis|total g[eé]n[eé]ral)(\W.*)?"
+)
+_WORD = re.compile(
+    rf"\W*(?:{_ALONE})\W*|(?P<before>.+?)[\W_]+(?:{_TOTAL}|average|mean)\W*"
+    rf"|(?:{_TOTAL}|all|sum|average|mean)[\W_]+(?:(?:for|of|in|de) )?(?P<after>.+?)\W*"
+)
+_STEMS = re.compile(
+    r"tota|gesamt|summe|итого|всего|jumlah|合计|合計|总计|小计|overall|average|median|mean|sum|all"
+)
+
+
+def survey_header(frame: pd.DataFrame) -> Ints:
+    """Return the rows of questions and import ids that Qualtrics puts under the names."""
+    for row, cells in enumerate(frame.head(2).to_numpy(dtype=object)):
+        if any(isinstance(cell, str) and cell.startswith('{"ImportId"') for cell in cells):
+            return np.arange(row + 1)
+    return np.empty(0, np.intp)
+
+
+def find(table: TableLike, keys: list[int]) -> tuple[Ints, Ints]:
+    """Return the rows that continue the header, and those that hold totals.
+
+    ``keys`` are the positions of the columns that say whose row it is.
+    """
+    header = _header_rows(table.frame, table.columns, keys)
+    return header, np.setdiff1d(_total_rows(table, keys), header)
+
+
+def _texts(cells: Any) -> Any:
+    return np.array([trim(as_written(cell)) for cell in cells], dtype=object)
+
+
+def _header_rows(frame: pd.DataFrame, names: list[str], keys: list[int]) -> Ints:
+    top = np.array([_texts(row) for row in frame.iloc[:SAMPLE, :SAMPLE].to_numpy(dtype=object)])
+    keys = [key for key in keys if key < SAMPLE]
+    if len(top) < 4 or not keys:
+        return np.empty(0, np.intp)
+    below = [set(cells) - {""} for cells in top[2:].T]
+    numeric = [at for at, c in enumerate(below) if c and all(map(numbers.is_number, c))]
+
+    def continues(row: int) -> bool:
+        cells = top[row]
+        if not any(cells[keys]):  # under merged or empty names, such as the years of "income"
+            return any(re.fullmatch(r"column\d+", name) for name in names[1:])
+        if any(cells[key] in top[row + 1 :, key] for key in keys):
+            return False  # it shares its cluster
+        words = [at for at in numeric if not numbers.is_number(cells[at])]
+        figures = [at for at in numeric if numbers.marks([cells[at]])]
+        echo = any(_squeezed(cells[key]) == _squeezed(names[key]) for key in keys)
+        return not figures and (
+            echo or len(words) > 1 or (any(" " in cells[k] for k in keys) and bool(words))
+        )
+
+    return np.arange(0 if not continues(0) else 2 if continues(1) else 1)
+
+
+def _squeezed(text: str) -> str:
+    return fold(text).replace("_", "")
+
+
+def _marked(cells: pd.Series) -> Bools:
+    """Say which cells have a word for a total in them."""
+    if cells.dtype.kind != "O":
+        return np.zeros(len(cells), dtype=bool)
+    values = cells.to_numpy(dtype=object)
+    try:
+        joined = "\0".join(values)
+    except TypeError:
+        joined = "\0".join(cell if isinstance(cell, str) else "" for cell in values)
+    joined, found = joined.lower(), np.zeros(len(cells), dtype=bool)
+    if any(stem in joined for stem in _STEMS.pattern.split("|")):
+        codes, texts = pd.factorize(np.array(joined.split("\0"), dtype=object))
+        if len(codes) == len(cells):
+            fits = [
+                len(text) < 200 and bool(_STEMS.search(text)) and _is_total(text.strip())
+                for text in texts
+            ]
+            found = np.array(fits)[codes]
+    return found
+
+
+def _is_total(text: str) -> bool:
+    return bool(_SURE.fullmatch(text) or _WORD.fullmatch(text))
+
+
+def _total_rows(table: TableLike, keys: list[int]) -> Ints:
+    frame = table.frame
+    marked = {at: _marked(frame.iloc[:, at]) for at in dict.fromkeys([*keys, 0])}
+    if not (suspect := np.any(list(marked.values()), axis=0)).any() or suspect.all():
+        return np.empty(0, np.intp)
+    texts = {at: pd.Series(_texts(frame.iloc[:, at])).str.lower() for at in marked}
+    counts = {at: cells.map(cells.value_counts()).to_numpy() for at, cells in texts.items()}
+    # A column that groups the rows, as against one that names each.
+    groups = [at for at in keys if np.mean(counts[at][~suspect] > 1) > 0.5]
+    labels = {text for at in groups for text in texts[at][~suspect]}
+    # A total belongs to no cluster, or to one of its own.
+    homeless = np.zeros(len(frame), dtype=bool)
+    for at in groups:
+        homeless |= ~texts[at].isin(texts[at][~suspect]).to_numpy() & (
+            (counts[at] == 1) | (texts[at] == "").to_numpy() | ~marked[at]
+        )
+    nameless = np.any([(texts[at] == "").to_numpy() for at in keys] or [homeless], axis=0)
+    found = suspect & _adds_up(frame, suspect, [texts[at] for at in groups])
+    for at, mask in marked.items():
+        coded = texts[at][~mask].str.contains(r"\d|^$").all() and at in keys and at not in groups
+        for row in np.flatnonzero(mask & ~found):
+            text = texts[at][row]
+            word = _WORD.fullmatch(text)
+            of = word and (word["before"] or word["after"])
+            if at in keys and at in groups and counts[at][row] > 1 and not nameless[row]:
+                continue  # a cluster with such a name
+            sure = bool(_SURE.fullmatch(text)) or of in labels
+            alone = not of and (homeless[row] or nameless[row])
+            found[row] = sure or alone or (coded and not re.search(r"\d", text))
+            if not found[row] and at in keys and re.fullmatch(_TOTAL, text):
+                table.note(f"{table.where(row)} is called {text!r}, and was read as a unit.")
+    return np.flatnonzero(found)
+
+
+def _adds_up(frame: pd.DataFrame, suspect: Bools, groups: list[pd.Series]) -> Bools:
+    """Say which rows hold, in some column, the sum of the ordinary rows or of their group's."""
+    found = np.zeros(len(frame), dtype=bool)
+    for _, cells in frame.iloc[:, :50].items():
+        if not any(numbers.marks([str(cell)]) for cell in cells[suspect].head(SAMPLE)):
+            continue
+        values = numbers.loose(cells)
+        terms = pd.Series(np.where(suspect, 0, np.nan_to_num(values)))
+        for by in [np.zeros(len(frame)), *groups]:
+            sums, many = (
+                terms.groupby(by).transform("sum"),
+                (terms != 0).groupby(by).transform("sum"),
+            )
+            found |= np.isclose(values, sums, rtol=1e-6) & (many > 2).to_numpy()
+    return found

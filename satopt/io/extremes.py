@@ -1,0 +1,137 @@
+"""Values that stand apart from the rest of a column: codes for "missing", slips and totals."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.support.typing import Floats, Ints
+
+_NINES = re.compile(r"9{3,}(\.9+)?|99\.9+")
+_LONG = re.compile(r"9{2,}[5-8]|8{3,}|7{3,}|6{3,}")
+_SHORT = re.compile(r"9[5-8]|88|77|66")
+_SPIKES = [sign * (10.0**digits - 1) for digits in range(3, 8) for sign in (1, -1)] + [-99.0]
+
+
+class Range(NamedTuple):
+    """A column of numbers in brief. ``remark`` points out a value far outside the rest."""
+
+    low: float
+    high: float
+    missing: int
+    remark: str
+
+    @classmethod
+    def of(cls, values: Floats, remark: str = "") -> "Range":
+        """Measure a column that may have gaps."""
+        low, high = (float(end.reduce(values, initial=np.nan)) for end in (np.fmin, np.fmax))
+        return cls(low, high, int(np.isnan(values).sum()), remark)
+
+
+def _room(value: float) -> float:
+    """Return how far beyond the rest, in their spans, this value must lie to be taken for a code.
+
+    The likelier that real data would end on the value by chance, the further. It is infinite for a
+    value that is not used as a code.
+    """
+    digits = f"{abs(value):.7g}" if value % 1 else f"{abs(value):.0f}"
+    if _NINES.fullmatch(digits):
+        return 0.25
+    if _LONG.fullmatch(digits) or value in (-99, -9):
+        return 1
+    if value == 99:
+        return 2
+    return 4 if _SHORT.fullmatch(digits) or value in (-8, -7) else np.inf
+
+
+def is_code(value: float) -> bool:
+    """Whether surveys use this value for "missing"."""
+    return _room(value) < np.inf
+
+
+def likely_codes(values: Floats) -> list[float]:
+    """Return the values, such as -99 or 9999, that look like codes and lie apart from the rest.
+
+    ``values`` has no NaN.
+    """
+    if not len(values) or not (is_code(values.min()) or is_code(values.max())):
+        return []
+    levels, counts = np.unique(values, return_counts=True)
+    low, high = 0, len(levels) - 1
+    while low < high and levels[low] < 0 and is_code(levels[low]):
+        low += 1
+    while high > low and levels[high] > 0 and is_code(levels[high]):
+        high -= 1
+    below = _apart(-levels[high::-1], counts[high::-1], high - low + 1, -1)
+    above = _apart(levels[low:], counts[low:], high - low + 1, 1)
+    return [*levels[:below], *levels[len(levels) - above :]]
+
+
+def _apart(levels: Floats, counts: Ints, first: int, sign: int) -> int:
+    """Count the highest levels that are codes. Those from ``first`` on look like one."""
+    for at in range(first, len(levels)):
+        value, rest = sign * levels[at], levels[:at]
+        room = _room(value)
+        if at == 1 and abs(value) < 99:
+            continue  # a column with just two values, such as an effect of -9 or 0
+        if sign < 0 and rest[-1] <= 0 and (value < -9 or (value == -9 and counts[at] > 2)):
+            return len(levels) - at  # nothing else is negative
+        # A value that is a pile, or is whole among fractions, needs less room.
+        if counts[at] > 2 * counts[max(at - 5, 0) : at].max() or (
+            value == 99 and np.mean(rest % 1 > 0) > 0.8
+        ):
+            room /= 8
+        if levels[at] - rest[-1] > room * max(rest[-1] - rest[0], abs(rest[-1]) / 2):
+            return len(levels) - at
+    return 0
+
+
+def piles(values: Floats) -> list[float]:
+    """Return the values that may be codes though they do not stand apart: many rows have them."""
+    if not len(values):
+        return []
+    low, high, found = values.min(), values.max(), []
+    for code in _SPIKES:
+        if low <= code <= high and (count := np.count_nonzero(values == code)) > 2:
+            near = np.count_nonzero(np.abs(values - code) <= 10) - count
+            found += [code] * bool(count > 2 * near and count < len(values))
+    if low == -1 and high > 9:
+        negative = values[values < 0]
+        found += [-1.0] * bool(negative.max() == -1 and len(negative) > 2 + np.sum(values == 0))
+    return found
+
+
+def far_rows(values: Floats) -> Ints:
+    """Return the few rows that lie beyond all others by over three times the span of those."""
+    known = values[~np.isnan(values)]
+    if len(known) < 8:
+        return np.empty(0, np.intp)
+    most = min(max(len(known) // 10, 1), 20)
+    ends = np.partition(known, [most, len(known) - most - 1])
+    low, high = np.sort(ends[: most + 1]), np.sort(ends[-most - 1 :])
+    spans = high[:-1] - low[-1], high[0] - low[1:]
+    above = high[1:][(np.diff(high) > 3 * spans[0]) & (spans[0] > 0)]
+    below = low[:-1][(np.diff(low) > 3 * spans[1]) & (spans[1] > 0)]
+    return np.flatnonzero(
+        (values >= above.min(initial=np.inf)) | (values <= below.max(initial=-np.inf))
+    )
+
+
+def sum_rows(values: Floats, clusters: Ints) -> Ints:
+    """Return the rows that are the sum of all others, or in nearly each cluster of its others.
+
+    Enough must agree that chance is no explanation: ten terms, or three clusters of three.
+    """
+    values = np.nan_to_num(values)
+    if values.min() < 0:
+        return np.empty(0, np.intp)
+    top, total = values.max(), values.sum()
+    if np.count_nonzero(values) > 10 and abs(2 * top - total) <= 1e-9 * total:
+        return np.flatnonzero(values == top)
+    tops = np.zeros(clusters.max() + 1)
+    np.maximum.at(tops, clusters, values)
+    totals, enough = np.bincount(clusters, values), np.bincount(clusters, values > 0) > 3
+    equal = enough & (np.abs(2 * tops - totals) <= 1e-9 * totals)
+    if equal.sum() < max(3, 0.9 * enough.sum()) or (tops[equal] < 10).mean() > 0.5:
+        return np.empty(0, np.intp)
+    return np.flatnonzero(equal[clusters] & (values == tops[clusters]))

@@ -1,0 +1,62 @@
+"""Take a data frame of pandas, polars or Arrow as the cells of a table."""
+
+from typing import Any
+
+import pandas as pd
+
+from formulations.support.errors import InputError
+from satopt.io.cells import as_written
+from satopt.io.messages import extra
+
+
+def to_pandas(given: Any, name: str) -> pd.DataFrame:
+    """Return the cells under names that are text, with any ids of the index as first columns."""
+    if isinstance(given, pd.DataFrame):
+        return _with_ids(given)
+    if type(given).__module__.startswith("polars") and hasattr(given, "get_columns"):
+        return pd.DataFrame({column.name: _from_polars(column) for column in given.get_columns()})
+    if hasattr(given, "__arrow_c_stream__") and hasattr(given, "schema"):
+        return from_arrow(extra("pyarrow", name).table(given))
+    raise InputError(
+        f"{name.capitalize()} is a {type(given).__name__}. Give the path of a file, or a data "
+        "frame of pandas, polars or Arrow. For arrays and graphs in memory, use so.Population."
+    )
+
+
+def _with_ids(frame: pd.DataFrame) -> pd.DataFrame:
+    names = [
+        " ".join(map(as_written, name)).strip() if isinstance(name, tuple) else as_written(name)
+        for name in frame.columns
+    ]
+    frame, index = frame.set_axis(names, axis=1), frame.index
+    square = len(index) == len(names) and set(map(as_written, index)) == set(names)
+    for level in reversed(range(index.nlevels)):
+        ids, name = index.get_level_values(level), as_written(index.names[level])
+        # Whole numbers with no name are row numbers, even with the gaps that dropna leaves.
+        if name not in names if name else square or ids.dtype.kind not in "iu":
+            frame.insert(0, name, ids, allow_duplicates=True)
+    return frame if index.is_unique and index.nlevels == 1 else frame.reset_index(drop=True)
+
+
+def _from_polars(column: Any) -> pd.Series:
+    if column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
+        return pd.Series(column.to_numpy())
+    return pd.Series(column.to_list(), dtype=object)  # as floats, long ids would lose digits
+
+
+def from_arrow(table: Any) -> pd.DataFrame:
+    """Convert column by column, so that one which pandas cannot hold does not stop the rest."""
+    import pyarrow as pa
+
+    columns = []
+    for column in table.columns:
+        try:
+            columns.append(column.to_pandas(integer_object_nulls=True))
+        except MemoryError:
+            raise
+        except (pa.ArrowException, ValueError, OverflowError, KeyError):
+            try:
+                columns.append(column.cast(pa.string()).to_pandas())
+            except pa.ArrowException:
+                columns.append(pd.Series([f"<{column.type}>"] * len(column), dtype=object))
+    return pd.DataFrame(dict(enumerate(columns))).set_axis(table.column_names, axis=1)

@@ -1,0 +1,88 @@
+"""Turn rows that name nobody, one other unit or several into one row for each edge."""
+
+import numpy as np
+import pandas as pd
+
+from formulations.support.options import option
+from formulations.support.typing import Ints
+from satopt.io import cells, extremes, numbers
+from satopt.io.cells import Coded
+from satopt.io.edge_columns import Ends
+from satopt.io.messages import counted, figure, quote
+from satopt.io.missing import Codes, as_label
+from satopt.io.table import Table
+
+
+def pairs(
+    table: Table, ends: Ends, weight: str | None, units: pd.Index | None
+) -> tuple[Ints | None, list[Coded], pd.Index]:
+    """Return each edge's row, its two ends, and the units that name nobody.
+
+    The rows are None if each is one edge.
+    """
+    source = table.coded(ends.source, gaps=True)
+    within = [table.coded(name) for name in ends.within]
+    if units is not None and units.isin(source[1]).any():
+        within = []  # the ids are whole already
+    targets = [_target(table, name, within, source[1], units) for name in ends.targets]
+    source = cells.joined([*within, source])
+    if len(targets) == 1 and not any((texts == "").any() for _, texts in (source, *targets)):
+        return None, [_indexed(source), _indexed(targets[0])], pd.Index([], dtype=object)
+    starts = np.cumsum([0, *(len(texts) for _, texts in targets)])
+    codes = np.column_stack([end[0] + start for end, start in zip(targets, starts, strict=False)])
+    texts = np.concatenate([np.asarray(texts, dtype=object) for _, texts in targets])
+    named = (texts != "")[codes]
+    nobody = ~named.any(axis=1)
+    if len(rows := np.flatnonzero((source[1] == "")[source[0]] & ~nobody)):
+        raise table.error(
+            rows, f"{ends.source!r} is empty or missing", "Fill it in, or remove the row."
+        )
+    if weight and len(
+        rows := np.flatnonzero(nobody & (table.numbers(weight, "weight", missing=True) > 0))
+    ):
+        cause = f"{ends.targets[0]!r} is empty, but the row has a weight"
+        raise table.error(rows, cause, "Fill it in, or remove the row.")
+    if nobody.any():
+        first = table.where(int(np.argmax(nobody)))
+        table.note(f"nobody is named in {counted(nobody.sum(), 'row')}, the first in {first}.")
+    rows = np.nonzero(named)[0]
+    lone = pd.Index(source[1], dtype=object)[source[0][nobody]].unique()
+    found = cells.compact(source[0][rows], source[1]), cells.compact(codes[named], texts)
+    return rows, [_indexed(end) for end in found], lone[lone != ""]
+
+
+def _indexed(end: Coded) -> Coded:
+    return end[0], pd.Index(end[1], dtype=object)
+
+
+def _target(
+    table: Table, name: str, within: list[Coded], sources: pd.Index, units: pd.Index | None
+) -> Coded:
+    """Return a column of targets, empty where nobody is named."""
+    codes, texts = table.coded(name, gaps=True)
+    declared = Codes.of(table.reading, name)
+    # A code such as 999, or a word such as NA, means nobody unless a unit has that id.
+    strange = np.flatnonzero(~texts.isin(sources if units is None or within else units))
+    gaps = np.zeros(len(texts), dtype=bool)
+    gaps[strange] = declared.among_texts(texts[strange])
+    if not declared.complete:
+        if units is not None or len(texts) == len(strange) <= 2:
+            gaps[strange] |= np.array(list(map(numbers.is_missing, texts[strange])), dtype=bool)
+        if units is None:
+            _refuse_codes(table, name, codes, texts, strange[~gaps[strange]], sources)
+    return cells.joined([*within, cells.emptied(codes, texts, gaps[codes])])
+
+
+def _refuse_codes(
+    table: Table, name: str, codes: Ints, texts: pd.Index, strange: Ints, sources: pd.Index
+) -> None:
+    """Refuse a 999 that many name and that names nobody, with no list of units to tell by."""
+    found = [at for at in strange if texts[at].startswith(("99", "88", "77"))]
+    if not (found := [at for at in found if texts[at].isascii() and texts[at].isdecimal()]):
+        return
+    ids = pd.to_numeric(pd.Series([*sources, *texts[codes]]), errors="coerce").dropna()
+    likely = set(map(figure, extremes.likely_codes(ids.to_numpy(float))))
+    if len(rows := np.flatnonzero(np.isin(codes, [at for at in found if texts[at] in likely]))) > 1:
+        code = texts[codes[rows[0]]]
+        cause = f"{name!r} is {quote(code)}, which looks like a code for nobody"
+        raise table.error(rows, cause, f"If it is, set {option('missing', code)}. {as_label(name)}")

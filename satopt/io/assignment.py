@@ -10,7 +10,7 @@ from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.options import option
 from satopt.io import ids
-from satopt.io.cells import trim
+from satopt.io.cells import trim, trimmed
 from satopt.io.escaping import unescaped
 from satopt.io.formats import read_table
 from satopt.io.loading import File
@@ -97,3 +97,36 @@ def match_units(
         )
     table.require_once(found, texts[codes])
     return units[found]
+
+
+def require_clusters(table: Table, units: pd.Index, clusters: Any, column: str = "cluster") -> None:
+    """Refuse a table whose rows do not share clusters as they do in the design.
+
+    That is what sorting a sheet without its ids leaves. ``units`` and ``clusters`` are each row's,
+    in the design. A label may be respelt throughout, as a spreadsheet does with 007.
+    """
+    if column not in table:
+        return
+    codes, texts = table.texts(column)
+    codes, texts = trimmed(codes, texts)
+    planned, labels = pd.factorize(np.asarray(clusters, dtype=object))
+    known = np.flatnonzero((texts != "")[codes])
+    written = pd.Index(unescaped(texts) or texts, dtype=object)
+    expected = pd.Index(as_text(pd.Index(labels)), dtype=object)
+    # A label that the design has must be the unit's own; any other must be its cluster's usual one.
+    named = expected.get_indexer(written)[codes]
+    pairs = pd.DataFrame({"planned": planned[known], "written": codes[known]})
+    usual = pairs.value_counts().reset_index().drop_duplicates("planned").set_index("planned")
+    moved = np.where(
+        named[known] >= 0,
+        named[known] != planned[known],
+        usual["written"].reindex(planned[known]).to_numpy() != codes[known],
+    )
+    if len(rows := known[moved]):
+        raise table.error(
+            rows,
+            f"the unit {quote(units[rows[0]])} is in the cluster {quote(written[codes[rows[0]]])}, "
+            f"but the design has it in {quote(expected[planned[rows[0]]])}",
+            "If the rows were sorted without their ids, restore the file. Otherwise give the "
+            "design that this assignment was drawn from.",
+        )

@@ -50,7 +50,7 @@ def trim(text: str) -> str:
 
 def trimmed(codes: Ints, texts: Any) -> Coded:
     """Return the codes and the distinct texts once each is trimmed."""
-    joined = "".join(texts)
+    joined = "".join(texts.tolist())
     if any(blank in joined for blank in _BLANKS) and (new := list(map(trim, texts))) != list(texts):
         return recoded(codes, new)
     return codes, texts

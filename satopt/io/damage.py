@@ -19,13 +19,13 @@ _LIKE_A_DATE = re.compile(r"\d\d?-[A-Z][a-z]{2}|\d{4}-\d\d-\d\d")
 
 def refuse(table: TableLike, name: str, codes: Ints, texts: Any) -> None:
     """Refuse rounded numbers, failed formulas, and dates among what is not dates."""
-    joined = "\0".join(texts) + "\0"
+    joined = "\0".join(texts.tolist()) + "\0"
     bad, cause = None, ""
     if any(sign in joined for sign in ("#", "\r", "\n", "E+")):
         bad = np.array([bool(_BROKEN.fullmatch(text)) for text in texts])
         cause = "a rounded number, a failed formula or two rows run together"
     if (bad is None or not bad.any()) and (
-        " 00:00:00" in joined or re.search(rf"-(?:{_MONTH})\0", joined)
+        "-" in joined and (" 00:00:00" in joined or re.search(rf"-(?:{_MONTH})\0", joined))
     ):
         bad = np.array([bool(_DATE.fullmatch(text)) for text in texts])
         others = [text for text in texts[~bad] if text]

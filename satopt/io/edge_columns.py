@@ -13,6 +13,7 @@ from formulations.support.errors import InputError
 from formulations.support.options import option
 from formulations.support.typing import Bools, Floats, Ints
 from satopt.io import numbers
+from satopt.io.cells import as_written
 from satopt.io.header import fold
 from satopt.io.messages import counted
 from satopt.io.repeated import first_rows
@@ -141,33 +142,48 @@ def declared_direction(table: Table) -> Bools | None:
     return None
 
 
-def mention_unused(
-    table: Table, used: list[str], weight: str | None, rows: Ints, ends: Ints
-) -> None:
+def mention_unused(table: Table, named: Ends, weight: str | None, rows: Ints, ends: Ints) -> None:
     """Note each column of numbers that is not used; refuse one that says which pairs are linked."""
+    used = {*map(fold, [named.source, *named.targets, *named.within, weight or ""])}
     for at, name in enumerate(table.columns):
-        if name in used or (weight and fold(name) == fold(weight)):
-            continue
         cells = table.frame.iloc[:, at]
-        top = [cell for cell in map(str, cells.head(200)) if not numbers.is_missing(cell)]
-        top = top or [
-            cell for cell in cells.astype(str).unique()[:200] if not numbers.is_missing(str(cell))
-        ]
-        if not top or np.isnan(numbers.loose(top)).mean() > 0.5:
+        if fold(name) in used or not _holds_numbers(cells):
             continue
         text = f"{name!r} was not used. For weights, set {option('weight', name)}."
-        zero = cells.isin(_ZEROS).to_numpy(bool)[rows] & (ends[:, 0] != ends[:, 1])
-        if weight is None and zero.any() and fold(name) != "id":
-            if _TIE.fullmatch(fold(name)) or (zero.sum() > 1 and _all_pairs(ends)):
-                raise table.error(
-                    rows[zero],
-                    f"{name!r} is {cells.iloc[rows[zero][0]]}, so the rows look like pairs of "
-                    "which only some are linked",
-                    f"To use the column, set {option('weight', name)}. If every row is an edge, "
-                    f"set {option('weight', '')}.",
-                )
-            text += f" It is 0 in {counted(zero.sum(), 'row')}, which were read as edges too."
+        doubt = weight is None and len(named.targets) == 1 and fold(name) != "id"
+        if doubt and (zeros := _refuse_non_links(table, name, cells.iloc[rows], rows, ends)):
+            text += f" It is 0 in {counted(zeros, 'row')}, which were read as edges too."
         table.note(text)
+
+
+def _holds_numbers(cells: pd.Series) -> bool:
+    def given(some: pd.Series) -> list[str]:
+        return [cell for cell in map(as_written, some.head(200)) if not numbers.is_missing(cell)]
+
+    top = given(cells) or given(cells.astype(str).drop_duplicates())
+    return bool(top) and np.isnan(numbers.loose(top)).mean() <= 0.5
+
+
+def _refuse_non_links(table: Table, name: str, cells: pd.Series, rows: Ints, ends: Ints) -> int:
+    """Refuse a column that tells the linked pairs from the others. Return its count of zeros."""
+    apart, tie = ends[:, 0] != ends[:, 1], bool(_TIE.fullmatch(fold(name)))
+    unlinked = zero = cells.isin(_ZEROS).to_numpy(bool) & apart
+    fix = f"To use the column, set {option('weight', name)}."
+    refuse = zero.any() and (tie or (zero.sum() > 1 and _all_pairs(ends)))
+    if not refuse and tie and not fold(name).startswith("weight"):
+        # A "no" may also be left empty, or be coded 2.
+        values = numbers.loose(cells)
+        unlinked = (values != 1) & apart
+        refuse = unlinked.any() and len(np.unique(values[apart])) == 2 and _all_pairs(ends)
+        fix = f"Write 1 for a link and 0 for none, and set {option('weight', name)}."
+    if refuse:
+        raise table.error(
+            rows[unlinked],
+            f"{name!r} is {as_written(cells[unlinked].iloc[0]) or 'empty'}, so the rows look like "
+            "pairs of which only some are linked",
+            f"{fix} If every row is an edge, set {option('weight', '')}.",
+        )
+    return int(zero.sum())
 
 
 def _all_pairs(ends: Ints) -> bool:

@@ -167,10 +167,9 @@ def _of_rows(
             table.note(f"the nodes {checks.listing(lone)} have no edge and are not units.")
     rows = _known_rows(table, ends, coded, known, drop_unknown)
     ends = ends[rows]
-    used = [named.source, *named.targets, *named.within]
-    edge_columns.mention_unused(table, used, columns.weight, rows, ends)
+    edge_columns.mention_unused(table, named, columns.weight, rows, ends)
     if one_way is not None:
-        if directed != one_way.any():
+        if directed != one_way.any() and not (graph and graph.as_given):
             table.note(f"the graph is {'un' * directed}directed, as the file declares.")
         if directed := bool(one_way.any()):  # so an edge that runs both ways is two
             back = ~one_way[rows]

@@ -1,5 +1,6 @@
 """Rows that are not units: totals, and further rows of the header."""
 
+import contextlib
 import re
 from typing import Any
 
@@ -21,14 +22,24 @@ _WORD = re.compile(
     rf"\W*(?:{_ALONE})\W*|(?P<before>.+?)[\W_]+(?:{_TOTAL}|average|mean)\W*"
     rf"|(?:{_TOTAL}|all|sum|average|mean)[\W_]+(?:(?:for|of|in|de) )?(?P<after>.+?)\W*"
 )
-_STEMS = re.compile(
-    r"tota|gesamt|summe|итого|всего|jumlah|合计|合計|总计|小计|overall|average|median|mean|sum|all"
+# One of these is in every total's name. A zero stands for the start of a cell.
+_STEMS: tuple[str, ...] = (
+    "tota",
+    "gesamt",
+    "summe",
+    "jumlah",
+    "average",
+    "mean",
+    "\0median",
+    "\0sum",
+    "\0all",
 )
+_STEMS += ("overall", "итого", "всего", "计", "計")
 
 
 def survey_header(frame: pd.DataFrame) -> Ints:
     """Return the rows of questions and import ids that Qualtrics puts under the names."""
-    for row, cells in enumerate(frame.head(2).to_numpy(dtype=object)):
+    for row, cells in enumerate(_top(frame, 2)):
         if any(isinstance(cell, str) and cell.startswith('{"ImportId"') for cell in cells):
             return np.arange(row + 1)
     return np.empty(0, np.intp)
@@ -43,12 +54,20 @@ def find(table: TableLike, keys: list[int]) -> tuple[Ints, Ints]:
     return header, np.setdiff1d(_total_rows(table, keys), header)
 
 
+def _top(frame: pd.DataFrame, rows: int) -> list[tuple[Any, ...]]:
+    # Not to_numpy, which converts every category of a column.
+    columns = [
+        list(np.asarray(cells.array, object)) for _, cells in frame.iloc[:rows, :SAMPLE].items()
+    ]
+    return list(zip(*columns, strict=True))
+
+
 def _texts(cells: Any) -> Any:
     return np.array([trim(as_written(cell)) for cell in cells], dtype=object)
 
 
 def _header_rows(frame: pd.DataFrame, names: list[str], keys: list[int]) -> Ints:
-    top = np.array([_texts(row) for row in frame.iloc[:SAMPLE, :SAMPLE].to_numpy(dtype=object)])
+    top = np.array([_texts(row) for row in _top(frame, SAMPLE)])
     keys = [key for key in keys if key < SAMPLE]
     if len(top) < 4 or not keys:
         return np.empty(0, np.intp)
@@ -77,27 +96,31 @@ def _squeezed(text: str) -> str:
 
 def _marked(cells: pd.Series) -> Bools:
     """Say which cells have a word for a total in them."""
+    nowhere = np.zeros(len(cells), dtype=bool)
     if cells.dtype.kind != "O":
-        return np.zeros(len(cells), dtype=bool)
-    values = cells.to_numpy(dtype=object)
+        return nowhere
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        texts = cells.cat.categories.tolist()
+    else:
+        texts = cells.tolist()
+        top = [text for text in texts[:2000] if isinstance(text, str)]
+        if len(set(top)) < 0.9 * len(top):  # clusters repeat, so look at each name once
+            with contextlib.suppress(TypeError):
+                texts = cells.unique().tolist()
     try:
-        joined = "\0".join(values)
+        joined = "\0".join(texts)
     except TypeError:
-        joined = "\0".join(cell if isinstance(cell, str) else "" for cell in values)
-    joined, found = joined.lower(), np.zeros(len(cells), dtype=bool)
-    if any(stem in joined for stem in _STEMS.pattern.split("|")):
-        codes, texts = pd.factorize(np.array(joined.split("\0"), dtype=object))
-        if len(codes) == len(cells):
-            fits = [
-                len(text) < 200 and bool(_STEMS.search(text)) and _is_total(text.strip())
-                for text in texts
-            ]
-            found = np.array(fits)[codes]
-    return found
+        joined = "\0".join(texts := [text for text in texts if isinstance(text, str)])
+    joined = "\0" + joined.lower()
+    if not (stems := [stem for stem in _STEMS if stem in joined]):
+        return nowhere
+    hint = re.compile("|".join(stem.strip("\0") for stem in stems), re.IGNORECASE)
+    found = [text for text in filter(hint.search, set(texts)) if _is_total(trim(text).lower())]
+    return cells.isin(found).to_numpy(bool) if found else nowhere
 
 
 def _is_total(text: str) -> bool:
-    return bool(_SURE.fullmatch(text) or _WORD.fullmatch(text))
+    return len(text) < 200 and bool(_SURE.fullmatch(text) or _WORD.fullmatch(text))
 
 
 def _total_rows(table: TableLike, keys: list[int]) -> Ints:

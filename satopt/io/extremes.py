@@ -9,7 +9,7 @@ from formulations.support.typing import Floats, Ints
 
 _NINES = re.compile(r"9{3,}(\.9+)?|99\.9+")
 _LONG = re.compile(r"9{2,}[5-8]|8{3,}|7{3,}|6{3,}")
-_SHORT = re.compile(r"9[5-8]|88|77|66")
+_SHORT = re.compile(r"9[6-8]|88|77")
 _SPIKES = [sign * (10.0**digits - 1) for digits in range(3, 8) for sign in (1, -1)] + [-99.0]
 
 
@@ -37,7 +37,9 @@ def _room(value: float) -> float:
     digits = f"{abs(value):.7g}" if value % 1 else f"{abs(value):.0f}"
     if _NINES.fullmatch(digits):
         return 0.25
-    if _LONG.fullmatch(digits) or value in (-99, -9):
+    if value == -99:
+        return 0.35
+    if _LONG.fullmatch(digits) or value == -9:
         return 1
     if value == 99:
         return 2
@@ -72,10 +74,15 @@ def _apart(levels: Floats, counts: Ints, first: int, sign: int) -> int:
     for at in range(first, len(levels)):
         value, rest = sign * levels[at], levels[:at]
         room = _room(value)
-        if at == 1 and abs(value) < 99:
-            continue  # a column with just two values, such as an effect of -9 or 0
-        if sign < 0 and rest[-1] <= 0 and (value < -9 or (value == -9 and counts[at] > 2)):
-            return len(levels) - at  # nothing else is negative
+        unsigned = sign < 0 and rest[-1] <= 0  # nothing else is negative
+        if abs(value) < 99 and (at == 1 or (value > -10 and sign < 0 and not unsigned)):
+            continue  # as in an effect of -9 or 0, or in changes of either sign
+        if unsigned and (value < -9 or (value == -9 and counts[at] > 1 and counts.sum() > 9)):
+            return len(levels) - at
+        # Short codes are also ordinary values, so the rest must be enough to show their range.
+        enough = counts[:at][rest != 0].sum() > 5 or np.abs(rest).max() <= 1
+        if -99 < value <= 99 and not enough and not (value == 99 and np.abs(rest).max() <= 10):
+            continue
         # A value that is a pile, or is whole among fractions, needs less room.
         if counts[at] > 2 * counts[max(at - 5, 0) : at].max() or (
             value == 99 and np.mean(rest % 1 > 0) > 0.8
@@ -86,8 +93,8 @@ def _apart(levels: Floats, counts: Ints, first: int, sign: int) -> int:
     return 0
 
 
-def piles(values: Floats) -> list[float]:
-    """Return the values that may be codes though they do not stand apart: many rows have them."""
+def possible_codes(values: Floats) -> list[float]:
+    """Return the values that may be codes on weaker signs: many rows, or the only negative."""
     if not len(values):
         return []
     low, high, found = values.min(), values.max(), []
@@ -95,9 +102,12 @@ def piles(values: Floats) -> list[float]:
         if low <= code <= high and (count := np.count_nonzero(values == code)) > 2:
             near = np.count_nonzero(np.abs(values - code) <= 10) - count
             found += [code] * bool(count > 2 * near and count < len(values))
-    if low == -1 and high > 9:
+    if low in (-1, -7, -8, -9) and high > 9:
         negative = values[values < 0]
-        found += [-1.0] * bool(negative.max() == -1 and len(negative) > 2 + np.sum(values == 0))
+        many = len(negative) > 2 + np.sum(values == 0) if low == -1 else len(values) > 9
+        found += [low] * bool(negative.max() == low and many)
+    if high == 99 and len(rest := values[values < 99]) > 9:
+        found += [high] * bool(99 - rest.max() > 0.4 * np.ptp(rest))
     return found
 
 
@@ -120,13 +130,15 @@ def far_rows(values: Floats) -> Ints:
 def sum_rows(values: Floats, clusters: Ints) -> Ints:
     """Return the rows that are the sum of all others, or in nearly each cluster of its others.
 
-    Enough must agree that chance is no explanation: ten terms, or three clusters of three.
+    Enough must agree that chance is no explanation: ten terms for a first or last row, fifty for
+    another, or three clusters of three.
     """
     values = np.nan_to_num(values)
     if values.min() < 0:
         return np.empty(0, np.intp)
     top, total = values.max(), values.sum()
-    if np.count_nonzero(values) > 10 and abs(2 * top - total) <= 1e-9 * total:
+    terms = 10 if top in (values[0], values[-1]) else 50
+    if np.count_nonzero(values) > terms and abs(2 * top - total) <= 1e-9 * total:
         return np.flatnonzero(values == top)
     tops = np.zeros(clusters.max() + 1)
     np.maximum.at(tops, clusters, values)

@@ -39,7 +39,8 @@ def _with_ids(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _from_polars(column: Any) -> pd.Series:
-    if column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
+    kind = column.dtype
+    if kind.is_float() or kind.is_temporal() or (kind.is_integer() and not column.null_count()):
         return pd.Series(column.to_numpy())
     return pd.Series(column.to_list(), dtype=object)  # as floats, long ids would lose digits
 

@@ -24,11 +24,15 @@ _NAMES = ("unit", "name", "label", "id")  # the attributes that may hold a node'
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Edges with the columns ``source`` and ``target``, the nodes, and which edges are one-way."""
+    """Edges with the columns ``source`` and ``target``, the nodes, and which edges are one-way.
+
+    ``as_given`` marks a format that lists each node's neighbours, and so declares no direction.
+    """
 
     table: Table
     nodes: pd.Index
     one_way: Bools
+    as_given: bool
 
 
 def read_graph(source: LoadedFile, reading: Reading, units: pd.Index | None) -> Graph | None:
@@ -51,7 +55,7 @@ def read_graph(source: LoadedFile, reading: Reading, units: pd.Index | None) -> 
     table = Table(source.name, frame, list(frame.columns), reading, place=place, notes=notes)
     if key:
         table.note(key)
-    return Graph(table, pd.Index(list(ids.values()), dtype=object), one_way)
+    return Graph(table, pd.Index(list(ids.values()), dtype=object), one_way, source.form == "text")
 
 
 def _parse(source: LoadedFile, reading: Reading, notes: list[str]) -> Parsed | None:

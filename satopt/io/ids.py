@@ -21,8 +21,8 @@ _DIFFERENCE = (
 
 
 def _likeness(text: str) -> str:
-    if text.isascii() and text.isdecimal():
-        return text.lstrip("0")
+    if text.isascii() and text.isalnum():
+        return text.lstrip("0") if text.isdecimal() else text.lower()
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
     text = text.rstrip(".,;: ") or text
     if re.fullmatch(r"\d(\.\d+)?e\+\d\d", text):  # R writes 100000 as 1e+05

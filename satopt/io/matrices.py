@@ -95,7 +95,8 @@ def adjacency(table: Table, units: pd.Index | None) -> tuple[Graph, bool] | None
     frame = pd.DataFrame({**ends, "weight": grid[i, k]}, index=lines[i], dtype=object)
     about = {"place": table.place, "separator": table.separator, "notes": table.notes}
     edges = Table(table.file, frame, list(frame.columns), table.reading, **about)
-    return Graph(edges, pd.Index(down, dtype=object), np.ones(len(frame), dtype=bool)), named
+    one_way = np.ones(len(frame), dtype=bool)
+    return Graph(edges, pd.Index(down, dtype=object), one_way, as_given=True), named
 
 
 def _generic(names: list[str]) -> bool:

@@ -91,7 +91,7 @@ def without_codes(
             f"If it is, set {_setting(','.join(shown))}. If it is a real value, set "
             f"{_setting(name + '=none')}.",
         )
-    for code in extremes.piles(known):
+    for code in extremes.possible_codes(known):
         table.note(
             f"{name!r} is {figure(code)} in {counted(np.sum(known == code), 'row')}, which was "
             f"read as a number. If it means missing, set {_setting(figure(code))}."
@@ -130,7 +130,8 @@ def missing_labels(
     """
     named = Codes.of(table.reading, name, ids=True)
     gaps = named.among_texts(texts)
-    marks = [] if named.complete else _MARK.findall("\n" + "\n".join(texts) + "\n")
+    joined = "" if named.complete else "\n".join(texts.tolist())
+    marks = _MARK.findall(f"\n{joined}\n") if any(sign in joined for sign in ".Nn-") else []
     if not marks:
         return gaps[codes]
     marked = pd.Index(texts, dtype=object).isin(marks)

@@ -4,6 +4,7 @@ import contextlib
 import re
 import string
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -80,8 +81,11 @@ def plain(cells: Any) -> Floats | None:
     """Convert a clean column at once. Return None if it needs a closer look."""
     with contextlib.suppress(TypeError, ValueError):
         text = "".join(cells)
-        values = np.where(cells == "", np.nan, cells).astype(float)
-        written = map(str.strip, cells[pd.notna(values)])
+        try:
+            values = cells.astype(float)
+        except ValueError:
+            values = np.where(cells == "", np.nan, cells).astype(float)
+        written = map(str.strip, compress(cells, ~np.isnan(values)))
         ambiguous = "." in text and first_misfit(written, ",") is None
         if "_" not in text and not ambiguous:  # Python reads 1_000 as a number
             return values

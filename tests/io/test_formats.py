@@ -9,10 +9,15 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyreadstat
 import pytest
+import rdata
 
 import satopt as so
-from satopt.io import limits
+from satopt.io import limits, loading
 
 FRAME = pd.DataFrame(
     {
@@ -175,3 +180,99 @@ def test_the_limit_on_size_holds_after_unpacking(save, monkeypatch):
     for content in (gzip.compress(b"1,2\n" * 10_000, mtime=0), archive.getvalue()):
         with pytest.raises(so.InputError, match="unpacked, has more than 10,000 bytes"):
             so.read_edges(save(content))
+
+
+def test_large_files_are_counted_before_they_are_held(save, monkeypatch):
+    monkeypatch.setattr(loading, "_SMALL", 1000)
+    monkeypatch.setattr(loading, "_CHUNK", 1000)
+    rows = "unit,cluster\n" + "".join(f"{i},a\n" for i in range(2000))
+    for content in (rows.encode(), rows.encode("utf-16"), gzip.compress(rows.encode())):
+        assert so.read_population(save(content)).n_units == 2000
+    monkeypatch.setitem(limits.MOST, "units", 1000)
+    monkeypatch.setitem(limits.MOST, "bytes in a line", 5000)
+    # The end is cut off, which only a reader that went on past the limit would find.
+    for start, what in ((b"1,a\n", "1,000 units"), (b"1,a,", "5,000 bytes in a line")):
+        with pytest.raises(so.InputError, match=f"more than {what}"):
+            so.read_population(save(gzip.compress(start * 10**6)[:-100]))
+
+
+@pytest.mark.parametrize("what", ["columns", "rows in a sheet"])
+def test_a_sheet_is_counted_before_it_is_loaded(monkeypatch, what):
+    file = written("xlsx")
+    monkeypatch.setitem(limits.MOST, what, 3)
+    monkeypatch.delattr(openpyxl.reader.excel, "ExcelReader")
+    with pytest.raises(so.InputError, match=f"more than 3 {what}"):
+        so.read_population(file)
+
+
+@pytest.mark.parametrize(("form", "reader"), [("dta", "read_stata"), ("csv", "read_csv")])
+def test_running_out_of_memory_is_not_damage(save, monkeypatch, form, reader):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    file = save(FRAME.to_csv()) if form == "csv" else written(form)
+    monkeypatch.setattr(pd, reader, exhausted)
+    with pytest.raises(so.InputError, match=r"^There is not enough memory"):
+        so.read_population(file)
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        (b"MATLAB 5.0 MAT-file\xff", "a MATLAB file"),
+        (bytes(12) + b"\xc2\xea\x81\x60", "a SAS file"),
+        (b"ARROW1\0\0\xff", "an Arrow or Feather file"),
+        (b"<!DOCTYPE html><html>", "a web page"),
+        (b'{"units": []}', "JSON"),
+        (b"*Vertices 2\n", "a Pajek file, not a table"),
+        (b"\x01\xff\0\xfe\x02\x03\x04\x05", "a binary file"),
+    ],
+)
+def test_other_formats_are_named(save, content, kind):
+    with pytest.raises(so.InputError, match=f"^units.csv is {kind}"):
+        so.read_population(save(content))
+
+
+def test_spss_declares_its_own_missing_values():
+    frame = FRAME.assign(cluster="a", y=[1, 2, 5, 3])
+    labels = {"code": {7.0: "North", 8.0: "South"}}
+    pyreadstat.write_sav(frame, "u.sav", missing_ranges={"y": [5]}, variable_value_labels=labels)
+    population = so.read_population("u.sav", cluster="code", covariates="y")
+    assert list(population.labels) == ["North", "South"]
+    assert population.covariates["y"].isna().tolist() == [False, False, True, False]
+
+
+def test_an_r_file_with_several_frames_or_none():
+    frame = pd.DataFrame({"unit": [1, 2], "cluster": [1, 1]})
+    rdata.write_rda("u.rda", {"old": frame, "new": frame + 1})
+    with pytest.raises(so.InputError, match=r"'old', 'new'.*--sheet"):
+        so.read_population("u.rda")
+    assert list(so.read_population("u.rda", sheet="new").units) == ["2", "3"]
+    rdata.write_rds("u.rds", np.arange(3.0))
+    with pytest.raises(so.InputError, match="an R data file with no data frame"):
+        so.read_population("u.rds")
+
+
+def test_the_row_numbers_of_a_frame_are_never_its_ids():
+    frame = pd.DataFrame({"cluster": list("aaaa"), "y": [1, None, 3, 4]})
+    assert list(so.read_population(frame.dropna()).units) == ["1", "2", "3"]
+    assert list(so.read_population(frame.set_axis(list("wxyz"))).units) == list("wxyz")
+    with pytest.raises(so.InputError, match="the table of units, row 1: 'y' has no value"):
+        so.read_population(frame, baseline="y")
+    assert list(frame) == ["cluster", "y"]
+
+
+def test_a_column_that_is_not_used_causes_no_refusal(save):
+    outline = '"' + "12 " * 800_000 + '"'
+    sources = [save(f"unit,cluster,shape\n1,a,{outline}\n2,a,-999\n")]
+    book = openpyxl.Workbook()
+    for row in [("unit", "cluster", "x"), (1, "a", "=1/0"), (2, "a", "Total")]:
+        book.active.append(row)
+    book.active["IV1"].number_format = book.active["A1048576"].number_format = "0.0"
+    book.save("u.xlsx")
+    odd = {"at": pa.array([1, 1], pa.time64("ns")), "day": pa.array([2**30] * 2, pa.date32())}
+    table = pa.table({"tags": [[1], [2, 3]], "unit": [1, 2], "cluster": ["a", "a"], **odd})
+    pq.write_table(table, "u.parquet")
+    lists = pd.DataFrame({"tags": [[1], {"a": 2}], "unit": [1, 2], "cluster": "a"})
+    for source in (*sources, "u.xlsx", "u.parquet", table, pl.from_arrow(table), lists):
+        assert list(so.read_population(source).units) == ["1", "2"]

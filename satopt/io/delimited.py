@@ -14,6 +14,7 @@ import pandas as pd
 from formulations.support.errors import InputError
 from formulations.support.options import option
 from satopt.io import limits
+from satopt.io.messages import counted
 from satopt.io.repeated import categorical_cells
 
 # "#12" may be an id, so a comment has a space or a second mark, or else no separator at all.
@@ -127,9 +128,9 @@ def irregular(records: Records, name: str, width: int, separator: str, prefix: s
         # Between spaces, nothing shows which of the cells is the missing one.
         if "".join(cells[width:]).strip() or (len(cells) < width and separator == " "):
             raise InputError(
-                f"{name}, line {line}: there are {len(cells)} cells, but the table has {width} "
-                f"columns. Give each row {width} cells, with quotes around any that holds "
-                f"{separator!r}, or set {option(prefix + 'separator')}."
+                f"{name}, line {line}: there are {len(cells)} cells, but the table has "
+                f"{counted(width, 'column')}. Give each row as many, with quotes around any "
+                f"cell that holds {separator!r}, or set {option(prefix + 'separator')}."
             )
         if len(cells) < width:
             short.append(line)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +40,15 @@ class Columns(NamedTuple):
 
 
 class Ends(NamedTuple):
-    """The columns of the ends. Those of ``within`` go before ids that restart in each cluster."""
+    """The columns of the ends. Those of ``within`` go before ids that restart in each cluster.
+
+    ``target_within`` takes their place for the targets, if those have a cluster of their own.
+    """
 
     source: str
     targets: list[str]
     within: list[str]
+    target_within: Sequence[str] = ()
 
 
 def has_named_ends(table: Table) -> bool:
@@ -67,6 +72,9 @@ def end_columns(table: Table, given: Columns, have_ids: bool) -> Ends:
     *before, source = (table.name(p, "source") for p in table.parts(given.source or default))
     within = before or within
     targets = [table.name(part, "target") for part in table.parts(given.target or "target")]
+    stems = {re.sub(r"\d", "", name) for name in targets}
+    if before and len(stems) == len(targets) == len(before) + 1 and targets[-1] != source:
+        return Ends(source, targets[-1:], before, targets[:-1])
     targets = [name for name in dict.fromkeys(targets) if name not in within]
     if source in targets or not targets:
         both = f"{option('source')} and {option('target')}"
@@ -144,7 +152,11 @@ def declared_direction(table: Table) -> Bools | None:
 
 def mention_unused(table: Table, named: Ends, weight: str | None, rows: Ints, ends: Ints) -> None:
     """Note each column of numbers that is not used; refuse one that says which pairs are linked."""
-    used = {*map(fold, [named.source, *named.targets, *named.within, weight or ""])}
+    used = {
+        *map(
+            fold, [named.source, *named.targets, *named.within, *named.target_within, weight or ""]
+        )
+    }
     for at, name in enumerate(table.columns):
         cells = table.frame.iloc[:, at]
         if fold(name) in used or not _holds_numbers(cells):

@@ -10,10 +10,11 @@ import pandas as pd
 from formulations.support.typing import Bools, Ints
 from satopt.io import numbers
 from satopt.io.cells import TableLike, as_written, trim
-from satopt.io.header import SAMPLE, fold
+from satopt.io.header import SAMPLE, fold, shape
 
 _TOTAL = r"totals?|totale?s?|totaal|gesamt|insgesamt|summe|итого|всего|jumlah|合计|合計|总计|小计"
 _ALONE = rf"{_TOTAL}|sum|overall|all|mean|average|median"
+_SUMMARIES = ("mean", "average", "median")
 # These can be nothing else. The word alone could be a name.
 _SURE = re.compile(
     rf"(.*\W)?((grand|sub|sous|overall)[- _]?({_TOTAL})|gesamtergebnis|total g[eé]n[eé]ral)(\W.*)?"
@@ -80,6 +81,8 @@ def _header_rows(frame: pd.DataFrame, names: list[str], keys: list[int]) -> Ints
             return any(re.fullmatch(r"column\d+", name) for name in names[1:])
         if any(cells[key] in top[row + 1 :, key] for key in keys):
             return False  # it shares its cluster
+        if any(shape(cells[key]) in map(shape, top[row + 1 :, key]) for key in keys):
+            return False  # its id is like the others
         words = [at for at in numeric if not numbers.is_number(cells[at])]
         figures = [at for at in numeric if numbers.marks([cells[at]])]
         echo = any(_squeezed(cells[key]) == _squeezed(names[key]) for key in keys)
@@ -149,10 +152,11 @@ def _total_rows(table: TableLike, keys: list[int]) -> Ints:
             of = word and (word["before"] or word["after"])
             if at in keys and at in groups and counts[at][row] > 1 and not nameless[row]:
                 continue  # a cluster with such a name
-            sure = bool(_SURE.fullmatch(text)) or of in labels
+            sure = bool(_SURE.fullmatch(text)) or of in labels or text in _SUMMARIES
             alone = not of and (homeless[row] or nameless[row])
-            found[row] = sure or alone or (coded and not re.search(r"\d", text))
-            if not found[row] and at in keys and re.fullmatch(_TOTAL, text):
+            stands_out = not re.search(r"\d", text) and (not of or re.search(_TOTAL, text))
+            found[row] = sure or alone or (coded and stands_out)
+            if not found[row] and at in keys and not of:
                 table.note(f"{table.where(row)} is called {text!r}, and was read as a unit.")
     return np.flatnonzero(found)
 

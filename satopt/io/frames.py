@@ -29,6 +29,10 @@ def _with_ids(frame: pd.DataFrame) -> pd.DataFrame:
         for name in frame.columns
     ]
     frame, index = frame.set_axis(names, axis=1), frame.index
+    for at, kind in enumerate(frame.dtypes):
+        if isinstance(kind, pd.ArrowDtype):  # these raise when compared with another type
+            cells = _from_arrow(frame.iloc[:, at].array.__arrow_array__())
+            frame.isetitem(at, cells.set_axis(index))
     square = len(index) == len(names) and set(map(as_written, index)) == set(names)
     for level in reversed(range(index.nlevels)):
         ids, name = index.get_level_values(level), as_written(index.names[level])
@@ -47,17 +51,25 @@ def _from_polars(column: Any) -> pd.Series:
 
 def from_arrow(table: Any) -> pd.DataFrame:
     """Convert column by column, so that one which pandas cannot hold does not stop the rest."""
+    frame = pd.DataFrame(dict(enumerate(map(_from_arrow, table.columns))))
+    frame.columns = ["" if name == "__index_level_0__" else name for name in table.column_names]
+    # pandas stores an index of evenly spaced ids in the metadata alone.
+    for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and index["name"] and index["name"] not in frame:
+            ids = pd.RangeIndex(index["start"], index["stop"], index["step"])
+            if len(ids) == len(frame):  # or else the rows were filtered since
+                frame[index["name"]] = ids
+    return frame
+
+
+def _from_arrow(column: Any) -> pd.Series:
     import pyarrow as pa
 
-    columns = []
-    for column in table.columns:
+    for convert in (lambda: column, lambda: column.cast(pa.string())):
         try:
-            columns.append(column.to_pandas(integer_object_nulls=True))
-        except MemoryError:
+            return convert().to_pandas(integer_object_nulls=True)
+        except MemoryError:  # Arrow's own is also an ArrowException
             raise
         except (pa.ArrowException, ValueError, OverflowError, KeyError):
-            try:
-                columns.append(column.cast(pa.string()).to_pandas())
-            except pa.ArrowException:
-                columns.append(pd.Series([f"<{column.type}>"] * len(column), dtype=object))
-    return pd.DataFrame(dict(enumerate(columns))).set_axis(table.column_names, axis=1)
+            continue
+    return pd.Series([f"<{column.type}>"] * len(column), dtype=object)

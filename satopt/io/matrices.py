@@ -46,6 +46,7 @@ def _market(source: LoadedFile) -> Sparse:
 
     # SciPy's compiled parser reads past the end of a last line that has no line break.
     data = source.data.removeprefix(b"\xef\xbb\xbf").lstrip() + b"\n"
+    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data:
         raise ValueError("there is a zero byte")
     rows, columns, entries, layout, *_ = mminfo(io.BytesIO(data))
@@ -62,7 +63,7 @@ def adjacency(table: Table, units: pd.Index | None) -> tuple[Graph, bool] | None
     Without ids, the nodes are the positions from 0.
     """
     length, width = len(table) + (table.header is not False), len(table.columns)
-    if width < 4 - (length > width) or length - width not in (0, 1):
+    if width < 4 or length - width not in (0, 1):
         return None
     grid, lines = table.frame.to_numpy(dtype=object), table.frame.index.to_numpy(object)
     if table.header is not False:

@@ -22,7 +22,9 @@ _NO_ANSWER = re.compile(
     r"|no (?:answer|response|data)|prefer not to \w+|skipped|no sabe|no responde|ne sait pas"
     r"|n[aã]o sabe)\W*(?:[/,(].*)?"
 )
-_MARK = re.compile(r"\n(\.[a-z]?|NA|N/A|n/a|NaN|nan|<NA>|NULL|null|None|-[6-9]\d+(?:\.0+)?)(?=\n)")
+_MARK = re.compile(
+    r"\n(\.[a-z]?|NA|N/A|n/a|NaN|nan|<NA>|NULL|null|None|-(?:[6-9]\d+|9|1)(?:\.0+)?|9{3,})(?=\n)"
+)
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,10 @@ def missing_labels(
     named = Codes.of(table.reading, name, ids=True)
     gaps = named.among_texts(texts)
     joined = "" if named.complete else "\n".join(texts.tolist())
-    marks = _MARK.findall(f"\n{joined}\n") if any(sign in joined for sign in ".Nn-") else []
+    repeats = len(texts) <= 0.9 * len(codes)  # among ids of units, 999 is as good as any other
+    marks = []
+    if any(sign in joined for sign in ".Nn-" + "9" * repeats):
+        marks = [m for m in _MARK.findall(f"\n{joined}\n") if repeats or not m.startswith("9")]
     if not marks:
         return gaps[codes]
     marked = pd.Index(texts, dtype=object).isin(marks)
@@ -139,16 +144,22 @@ def missing_labels(
     numeric = bool(others) and all(re.fullmatch(r"-?\d+([.,]\d+)?", text) for text in others)
     signed, rows = any(text.startswith("-") for text in others), None
     for at in np.flatnonzero(marked & ~gaps):
-        if (text := texts[at]).startswith("-"):
+        text, doubt = texts[at], False
+        if text.startswith("-"):
             gaps[at] = not signed and extremes.is_code(float(text))
+            doubt = not signed and not gaps[at] and repeats
+        elif text.startswith("9"):
+            doubt = table.reading.rows == "units" and all(len(o) < len(text) for o in others)
         elif numeric or text == ".":
             gaps[at] = True
         elif text == "NA":
             rows = bare()
-        elif others:
+        else:
+            doubt = True
+        if doubt and others:
             table.note(
-                f"{quote(text)} in {name!r} was read as a label. If it means missing, set "
-                f"{_setting(text)}."
+                f"{quote(text)} in {name!r} was read as a label. If it means missing, fill it in "
+                "or remove those rows."
             )
     return gaps[codes] if rows is None else gaps[codes] | rows
 

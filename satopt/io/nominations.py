@@ -1,13 +1,17 @@
 """Turn rows that name nobody, one other unit or several into one row for each edge."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from formulations.support.errors import InputError
 from formulations.support.options import option
 from formulations.support.typing import Ints
 from satopt.io import cells, extremes, numbers
 from satopt.io.cells import Coded
 from satopt.io.edge_columns import Ends
+from satopt.io.header import fold
 from satopt.io.messages import counted, figure, quote
 from satopt.io.missing import Codes, as_label
 from satopt.io.table import Table
@@ -24,7 +28,10 @@ def pairs(
     within = [table.coded(name) for name in ends.within]
     if units is not None and units.isin(source[1]).any():
         within = []  # the ids are whole already
-    targets = [_target(table, name, within, source[1], units) for name in ends.targets]
+    elif within and not ends.target_within:
+        _require_one_cluster(table, ends)
+    theirs = [table.coded(name, gaps=True) for name in ends.target_within] or within
+    targets = [_target(table, name, theirs, source[1], units) for name in ends.targets]
     source = cells.joined([*within, source])
     if len(targets) == 1 and not any((texts == "").any() for _, texts in (source, *targets)):
         return None, [_indexed(source), _indexed(targets[0])], pd.Index([], dtype=object)
@@ -51,6 +58,18 @@ def pairs(
     return rows, [_indexed(end) for end in found], lone[lone != ""]
 
 
+def _require_one_cluster(table: Table, ends: Ends) -> None:
+    """Refuse to look for both ends in one cluster if another column may hold the target's."""
+    own = ends.within[-1]
+    if other := next((n for n in table.columns if n != own and fold(own) in fold(n)), None):
+        first = ",".join([*ends.within, ends.source])
+        raise InputError(
+            f"{table.file} has both {own!r} and {other!r}. Say which cluster each end is in, as in "
+            f"{option('source', first)} and {option('target', f'{other},{ends.targets[0]}')}."
+        )
+    table.note(f"both ends of an edge were looked for in its {own!r}.")
+
+
 def _indexed(end: Coded) -> Coded:
     return end[0], pd.Index(end[1], dtype=object)
 
@@ -60,9 +79,14 @@ def _target(
 ) -> Coded:
     """Return a column of targets, empty where nobody is named."""
     codes, texts = table.coded(name, gaps=True)
+    known = sources if units is None or within else units
+    # pandas writes 7 as 7.0 once its column has a gap.
+    floats = (texts == "").any() and all(re.fullmatch(r"(-?\d+\.0)?", text) for text in texts)
+    if floats and not texts[texts != ""].isin(known).any():
+        texts = pd.Index([text.removesuffix(".0") for text in texts], dtype=object)
     declared = Codes.of(table.reading, name)
     # A code such as 999, or a word such as NA, means nobody unless a unit has that id.
-    strange = np.flatnonzero(~texts.isin(sources if units is None or within else units))
+    strange = np.flatnonzero(~texts.isin(known))
     gaps = np.zeros(len(texts), dtype=bool)
     gaps[strange] = declared.among_texts(texts[strange])
     if not declared.complete:

@@ -44,13 +44,7 @@ def read_parquet(source: LoadedFile, reading: Reading) -> Table:
         flat = [f.name for f in about.schema.to_arrow_schema() if not f.type.num_fields]
         file = parquet.ParquetFile(io.BytesIO(source.data), read_dictionary=flat)
         frame = frames.from_arrow(file.read(flat))
-        # pandas stores an index of evenly spaced ids in the metadata alone.
-        for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
-            if isinstance(index, dict) and index["name"] and index["name"] not in frame:
-                ids = pd.RangeIndex(index["start"], index["stop"], index["step"])
-                if len(ids) == len(frame):  # or else the rows were filtered since
-                    frame[index["name"]] = ids
-    return _table(source.name, frame.rename(columns={"__index_level_0__": ""}), reading)
+    return _table(source.name, frame, reading)
 
 
 def read_stata(source: LoadedFile, reading: Reading) -> Table:

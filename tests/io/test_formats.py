@@ -263,12 +263,12 @@ def test_the_row_numbers_of_a_frame_are_never_its_ids():
 
 
 def test_a_column_that_is_not_used_causes_no_refusal(save):
-    outline = '"' + "12 " * 800_000 + '"'
+    outline = '"' + ("1" * 2000 + ",") * 1200 + '"'
     sources = [save(f"unit,cluster,shape\n1,a,{outline}\n2,a,-999\n")]
     book = openpyxl.Workbook()
     for row in [("unit", "cluster", "x"), (1, "a", "=1/0"), (2, "a", "Total")]:
         book.active.append(row)
-    book.active["IV1"].number_format = book.active["A1048576"].number_format = "0.0"
+    book.active["XFD1"].number_format = book.active["A20000"].number_format = "0.0"
     book.save("u.xlsx")
     odd = {"at": pa.array([1, 1], pa.time64("ns")), "day": pa.array([2**30] * 2, pa.date32())}
     table = pa.table({"tags": [[1], [2, 3]], "unit": [1, 2], "cluster": ["a", "a"], **odd})

@@ -78,6 +78,11 @@ def test_nominations(read, save, nobody):
     assert sorted(so.read_edges(save(long), **options).units) == ["1", "2", "3", "5"]
 
 
+def test_nominations_that_pandas_wrote_as_floats(read):
+    wide = pd.DataFrame({"unit": [1, 2], "friend1": [2, 1], "friend2": [3, None]})
+    assert links(read(wide.to_csv(index=False), directed=True)) == {"12", "13", "21"}
+
+
 def test_a_code_for_nobody_is_no_popular_person(read, save):
     edges = "ego,alter\n1,2\n2,999\n3,999\n4,1\n"
     with pytest.raises(so.InputError, match=r"no unit '999'.*--missing"):
@@ -97,6 +102,11 @@ def test_edges_between_ids_that_restart_in_each_cluster(read):
         ("v,i,k\na,1,2\nb,2,1\n", {"source": "v,i", "target": "v,k"}),
     ]:
         assert links(read(edges, **nested, **options)) == {"a_1a_2", "b_2b_1"}
+    across = "cluster,source,alter_cluster,target\na,1,b,2\n"
+    with pytest.raises(so.InputError, match="Say which cluster each end is in"):
+        read(across, **nested)
+    ends = {"source": "cluster,source", "target": "alter_cluster,target"}
+    assert links(read(across, **nested, **ends)) == {"a_1b_2"}
 
 
 ROWS = ["0,1,0,0", "0,0,1,0", "0,0,0,1", "0,0,0,0"]
@@ -120,6 +130,10 @@ ROWS = ["0,1,0,0", "0,0,1,0", "0,0,0,1", "0,0,0,0"]
 )
 def test_adjacency_matrices(read, lines):
     assert links(read("\n".join(lines))) == {"12", "23", "34"}
+
+
+def test_a_short_edge_list_is_no_matrix(read):
+    assert links(read("1,2,3\n4,2,1\n3,4,0\n1,4,5\n")) >= {"12", "42", "34", "14"}
 
 
 def test_a_matrix_that_cannot_be_matched(read):
@@ -163,6 +177,7 @@ def test_real_keys_win_over_names(read):
         '<gexf xmlns="http://gexf.net/1.3"><graph><edges><edge source="2" target="3"/>'
         '<edge source="1" target="2" type="directed"/></edges></graph></gexf>',
         "%%MatrixMarket matrix coordinate pattern general\n4 4 3\n1 2\n2 3\n3 2",
+        "%%MatrixMarket matrix coordinate pattern general\r4 4 3\r1 2\r2 3\r3 2\r",
     ],
 )
 def test_graphs_with_both_kinds_of_edge(read, text):

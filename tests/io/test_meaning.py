@@ -95,6 +95,8 @@ def test_weaker_signs_are_noted():
     incomes = [120, 999, 1500, 80, 3200, 999, 999, 15000, 720, 60, 2100, 5400]
     (note,) = so.read_population(FRAME.assign(y=incomes), baseline="y").notes
     assert "'y' is 999 in 3 rows" in note
+    (note,) = so.read_population(FRAME.assign(cluster=np.repeat([1, 2, 999], 4))).notes
+    assert "'999' in 'cluster' was read as a label" in note
     (note,) = so.read_population(csv(with_cell(450)), baseline="y").notes
     assert "'y' is 450 in line 4, far outside the rest, which run from 1 to 8" in note
 

@@ -18,7 +18,7 @@ from scipy import sparse
 import satopt as so
 
 pytestmark = pytest.mark.usefixtures("save")
-SEEDS = range(4)
+SEEDS = range(4)  # one for each kind of id
 
 
 def random_population(seed):
@@ -66,6 +66,7 @@ TABLES = {
     "rds": saved(lambda f, name: rdata.write_rds(name, for_r(f))),
     "rda": saved(lambda f, name: rdata.write_rda(name, {"d": for_r(f), "n": 1}, compression="xz")),
     "pandas": lambda f, _: f,
+    "arrow types": lambda f, _: f.convert_dtypes(dtype_backend="pyarrow"),
     "indexed": lambda f, _: f.set_index(f.columns[0]),
     "polars": lambda f, _: pl.from_pandas(f),
     "arrow": lambda f, _: pa.Table.from_pandas(f, preserve_index=False),

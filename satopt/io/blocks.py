@@ -19,7 +19,7 @@ def read_block_labels(
     """Return the blocks by cluster, as text. The layout's units are the table's rows."""
     name = table.name(column, "blocks")
     codes, texts = table.texts(name, ids=True)
-    labels = np.where([cells.trim(text) in _GAPS for text in texts], None, "")[codes]
+    labels = np.array([None if cells.trim(text) in _GAPS else "" for text in texts], object)[codes]
     if not pd.isna(labels).any():
         codes, texts = table.coded(column, "blocks")
         texts = ids.restore(table, texts)

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.support.typing import Bools, Ints
+from formulations.support.options import option
+from formulations.support.typing import Bools, Floats, Ints
 from satopt.io import numbers
 from satopt.io.cells import TableLike, as_written, trim
+from satopt.io.extremes import sum_rows
 from satopt.io.header import SAMPLE, fold, shape
+from satopt.io.messages import figure
 
 _TOTAL = r"totals?|totale?s?|totaal|gesamt|insgesamt|summe|итого|всего|jumlah|合计|合計|总计|小计"
 _ALONE = rf"{_TOTAL}|sum|overall|all|mean|average|median"
@@ -157,7 +160,7 @@ def _total_rows(table: TableLike, keys: list[int]) -> Ints:
             stands_out = not re.search(r"\d", text) and (not of or re.search(_TOTAL, text))
             found[row] = sure or alone or (coded and stands_out)
             if not found[row] and at in keys and not of:
-                table.note(f"{table.where(row)} is called {text!r}, and was read as a unit.")
+                table.note(f"{table.where(int(row))} is called {text!r}, and was read as a unit.")
     return np.flatnonzero(found)
 
 
@@ -176,3 +179,14 @@ def _adds_up(frame: pd.DataFrame, suspect: Bools, groups: list[pd.Series]) -> Bo
             )
             found |= np.isclose(values, sums, rtol=1e-6) & (many > 2).to_numpy()
     return found
+
+
+def refuse_sums(table: TableLike, name: str, values: Floats, clusters: Ints) -> None:
+    """Refuse a total that has an ordinary id, such as a state among its counties."""
+    if len(rows := sum_rows(values, clusters)):
+        raise table.error(
+            rows,
+            f"{name!r} is {figure(values[rows[0]])}, the sum of the other rows"
+            f"{' of its cluster' * (len(rows) > 1)}, so this looks like a total, not a unit",
+            f"Remove such rows. If they are units, set {option('extra_rows', 'keep')}.",
+        )

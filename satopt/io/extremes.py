@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.support.typing import Floats, Ints
+from satopt.io.cells import TableLike
+from satopt.io.messages import counted, figure
 
 _NINES = re.compile(r"9{3,}(\.9+)?|99\.9+")
 _LONG = re.compile(r"9{2,}[5-8]|8{3,}|7{3,}|6{3,}")
@@ -26,6 +28,20 @@ class Range(NamedTuple):
         """Measure a column that may have gaps."""
         low, high = (float(end.reduce(values, initial=np.nan)) for end in (np.fmin, np.fmax))
         return cls(low, high, int(np.isnan(values).sum()), remark)
+
+
+def describe(table: TableLike, name: str, values: Floats) -> Range:
+    """Return a column's range, and note any value that is far outside the rest."""
+    if not len(rows := far_rows(values)):
+        return Range.of(values)
+    rest = Range.of(np.delete(values, rows))
+    more = f" (and {counted(len(rows) - 1, 'more value')})" if len(rows) > 1 else ""
+    remark = (
+        f"{name!r} is {figure(values[rows[0]])} in {table.where(rows[0])}{more}, far outside the "
+        f"rest, which run from {figure(rest.low)} to {figure(rest.high)}. Check it."
+    )
+    table.note(remark)
+    return Range.of(values, remark)
 
 
 def _room(value: float) -> float:

@@ -46,7 +46,7 @@ def read_graph(source: LoadedFile, reading: Reading, units: pd.Index | None) -> 
     limits.require_shape(len(rows), len(names), "edges", source.name)
     for row in rows:
         row["source"], row["target"] = (ids.get(row[end], row[end]) for end in ("source", "target"))
-    places = parsed.lines or [f"{row['source']!r} to {row['target']!r}" for row in rows]
+    places: list[Any] = [*parsed.lines] or [f"{r['source']!r} to {r['target']!r}" for r in rows]
     frame = pd.DataFrame(rows, index=places, columns=list({**names, "directed": 0}), dtype=object)
     one_way = frame.pop("directed").to_numpy(bool)
     if "weight" in frame and source.form in ("gexf", "pajek"):  # both leave a weight of 1 out

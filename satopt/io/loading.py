@@ -155,8 +155,8 @@ def _archive(data: bytes, name: str) -> str:
                 return "xlsx"
             if all(member.endswith(".npy") for member in names):
                 return "npz"
-    for member, kind in _OTHER_DOCUMENTS.items():
-        if member in names:
+    for sign, kind in _OTHER_DOCUMENTS.items():
+        if sign in names:
             raise InputError(f"{name} is {kind}. Save the table as CSV or xlsx.")
     raise InputError(f"{name} is a zip archive of {checks.listing(names, 3)}. Unpack it first.")
 

@@ -94,7 +94,11 @@ def adjacency(table: Table, units: pd.Index | None) -> tuple[Graph, bool] | None
     i, k = i[keep], k[keep]
     ends = {"source": np.array(down, object)[i], "target": np.array(across, object)[k]}
     frame = pd.DataFrame({**ends, "weight": grid[i, k]}, index=lines[i], dtype=object)
-    about = {"place": table.place, "separator": table.separator, "notes": table.notes}
+    about: dict[str, Any] = {
+        "place": table.place,
+        "separator": table.separator,
+        "notes": table.notes,
+    }
     edges = Table(table.file, frame, list(frame.columns), table.reading, **about)
     one_way = np.ones(len(frame), dtype=bool)
     return Graph(edges, pd.Index(down, dtype=object), one_way, as_given=True), named

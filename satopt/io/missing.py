@@ -72,8 +72,8 @@ def without_codes(
     """Make the codes that were named NaN and, if asked to ``guess``, refuse any that were not."""
     codes = Codes.of(table.reading, name)
     if (named := codes.among(values)).any():
-        shown = ", ".join(map(figure, np.unique(values[named])))
-        table.note(f"{shown} was read as missing in {counted(named.sum(), 'cell')} of {name!r}.")
+        listed = ", ".join(map(figure, np.unique(values[named])))
+        table.note(f"{listed} was read as missing in {counted(named.sum(), 'cell')} of {name!r}.")
         values = np.where(named, np.nan, values)
     if codes.complete or not guess:
         return values

@@ -17,7 +17,7 @@ from satopt.io import missing as marks
 from satopt.io.cells import Coded
 from satopt.io.extremes import Range
 from satopt.io.header import SAMPLE, Reading, filled, fold, header_rows, shape
-from satopt.io.messages import counted, figure, numbered, quote
+from satopt.io.messages import counted, numbered, quote
 from satopt.io.repeated import first_rows
 
 
@@ -286,30 +286,9 @@ class Table:
         doubt = guess and self.reading.rows == "units" and self.reading.extra_rows != "keep"
         # Only where the rows define the units: elsewhere a total is an unknown unit.
         if doubt and self.clusters is not None:
-            self._refuse_sums(name, values, self.clusters)
-        self.ranges[name] = Range.of(values, self._far(name, values))
+            extra_rows.refuse_sums(self, name, values, self.clusters)
+        self.ranges[name] = extremes.describe(self, name, values)
         return values
-
-    def _refuse_sums(self, name: str, values: Floats, clusters: Ints) -> None:
-        if len(rows := extremes.sum_rows(values, clusters)):
-            raise self.error(
-                rows,
-                f"{name!r} is {figure(values[rows[0]])}, the sum of the other rows"
-                f"{' of its cluster' * (len(rows) > 1)}, so this looks like a total, not a unit",
-                f"Remove such rows. If they are units, set {option('extra_rows', 'keep')}.",
-            )
-
-    def _far(self, name: str, values: Floats) -> str:
-        if not len(rows := extremes.far_rows(values)):
-            return ""
-        rest = Range.of(np.delete(values, rows))
-        more = f" (and {counted(len(rows) - 1, 'more value')})" if len(rows) > 1 else ""
-        far = (
-            f"{name!r} is {figure(values[rows[0]])} in {self.where(rows[0])}{more}, far outside "
-            f"the rest, which run from {figure(rest.low)} to {figure(rest.high)}. Check it."
-        )
-        self.note(far)
-        return far
 
     def per_cluster(self, column: str, clusters: pd.Index, keyword: str | None = None) -> pd.Series:
         """Return a column that is constant in each cluster, by label. Rows have ``clusters``."""

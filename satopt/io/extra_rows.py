@@ -80,13 +80,13 @@ def _header_rows(frame: pd.DataFrame, names: list[str], keys: list[int]) -> Ints
 
     def continues(row: int) -> bool:
         cells = top[row]
-        if not any(cells[keys]):  # under merged or empty names, such as the years of "income"
-            return any(re.fullmatch(r"column\d+", name) for name in names[1:])
+        words = [at for at in numeric if not numbers.is_number(cells[at])]
+        if not any(cells[keys]):  # units of measure, or the years under a merged "income"
+            return bool(words) or any(re.fullmatch(r"column\d+", name) for name in names[1:])
         if any(cells[key] in top[row + 1 :, key] for key in keys):
             return False  # it shares its cluster
         if any(shape(cells[key]) in map(shape, top[row + 1 :, key]) for key in keys):
             return False  # its id is like the others
-        words = [at for at in numeric if not numbers.is_number(cells[at])]
         figures = [at for at in numeric if numbers.marks([cells[at]])]
         echo = any(_squeezed(cells[key]) == _squeezed(names[key]) for key in keys)
         return not figures and (

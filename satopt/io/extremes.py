@@ -64,7 +64,7 @@ def _room(value: float) -> float:
 
 def is_code(value: float) -> bool:
     """Whether surveys use this value for "missing"."""
-    return _room(value) < np.inf
+    return bool(np.isfinite(value)) and _room(value) < np.inf
 
 
 def likely_codes(values: Floats) -> list[float]:

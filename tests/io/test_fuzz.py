@@ -56,3 +56,9 @@ def test_mutated_files(save, at):
     rng = np.random.default_rng(at)
     for choice in range(24):
         attempt(save(mutated((TABLES + GRAPHS)[at], rng)), at >= len(TABLES), choice)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_id_that_overflows_as_a_number(save):
+    edges = so.read_edges(save("unit,friend1,friend2\n1,1e999,3\n3,999,1\n"))
+    assert sorted(edges.units) == ["1", "1e999", "3", "999"]

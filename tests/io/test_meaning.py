@@ -222,7 +222,7 @@ def test_further_header_rows(save):
     ids = '"{""ImportId"":""_recordId""}","{""ImportId"":""QID1""}","{""ImportId"":""QID2""}"'
     population = so.read_population(save("\n".join([HEAD, "Id,Site?,Score", ids, *LINES])))
     assert (population.n_units, "skipped lines 2, 3" in population.notes[0]) == (12, True)
-    for second in ("Respondent,Which site?,Score", "Unit,Site,", "#id,#loc,#value"):
+    for second in ("Respondent,Which site?,Score", "Unit,Site,", ",,kg", "#id,#loc,#value"):
         with pytest.raises(so.InputError, match=r"line 2: .* a second row of the header"):
             so.read_population(save("\n".join([HEAD, second, *LINES])))
 

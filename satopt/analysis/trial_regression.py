@@ -12,7 +12,7 @@ from formulations.support.errors import InputError
 from formulations.support.options import argument, worded
 from formulations.support.typing import Floats
 from satopt.analysis.cell_means import ARMS
-from satopt.analysis.cr2 import Contrast, cr2
+from satopt.analysis.cr2 import Contrast, CR2Fit
 from satopt.analysis.result import Estimate
 from satopt.analysis.trial_table import Trial
 
@@ -45,28 +45,37 @@ def by_cr2(
     chances = np.full(len(seen), trial.treated.mean())
     one = Assignments(population, trial.treated[None], trial.saturations[None], chances)
     nuisance = _nuisance(trial, estimator, weighting, notes)
-    columns = np.column_stack([*model.columns(one), *nuisance])[seen]
-    effects = list(dict.fromkeys([estimand, *model.reported]))
-    named = np.array([model.contrast(effect) for effect in effects])
-    found = cr2(
-        columns,
-        trial.outcomes[seen],
-        np.pad(named, ((0, 0), (0, columns.shape[1] - named.shape[1]))),
-        population.layout.index[seen],
-        np.zeros(seen.sum(), int) if trial.blocks is None else trial.blocks[seen],
-        _weights(trial, estimator, weighting),
-        estimator.icc or 0.0,
-    )
+    effects, index = list(dict.fromkeys([estimand, *model.reported])), population.layout.index[seen]
+    blocks = 0 * index if trial.blocks is None else trial.blocks[index]
+    working = _weights(trial, estimator, weighting), estimator.icc or 0.0
+
+    def contrasts(regressors: list[Floats]) -> list[Contrast]:
+        columns = np.column_stack([*regressors, *nuisance])[seen]
+        fit = CR2Fit(columns, trial.outcomes[seen], index, blocks, *working)
+        rows = map(model.contrast, effects)
+        return [fit.contrast(np.pad(row, (0, columns.shape[1] - len(row)))) for row in rows]
+
+    regressors = model.columns(one)
+    if model.reported and weighting == "cluster" and (linked := population.linked[seen]).any():
+        # The contrasts count the units that have a neighbour, which must weigh as all others do.
+        scale = linked.mean() / np.average(linked, weights=1 / np.bincount(index)[index])
+        regressors[1:] = [scale * each for each in regressors[1:]]
+    found = contrasts(regressors)
+    if model.reported and population.network is None:
+        # Rounding and cluster sizes move exposure too, but only the saturations were randomized.
+        z, dealt = trial.treated, trial.saturations[population.layout.index] * population.linked
+        assigned = contrasts([1.0 * z, dealt, z * dealt][: model.width])
+        found = [b if np.isnan(b.estimate) else a for a, b in zip(found, assigned, strict=True)]
     if np.isnan(found[0].estimate):
         raise _unidentified(estimand, _remedy(trial, estimator))
-    spread = np.ptp(trial.outcomes[seen])
+    spread = float(np.ptp(trial.outcomes[seen]))
     estimates = {
         effect: _estimate(each, level, spread)
         for effect, each in zip(effects, found, strict=True)
         if not np.isnan(each.estimate)
     }
     has_error = estimates[estimand].interval is not None
-    notes += _cautions(found[0], has_error)
+    notes += _cautions(found[0], has_error) + _extrapolation(trial, estimator)
     return {
         **estimates[estimand]._asdict(),
         **{name: estimates.get(effect) for name, effect in NAMED.items() if model.reported},
@@ -141,7 +150,7 @@ def _require_cell(trial: Trial, estimand: Effect, own: int, level: Any) -> None:
     linear = argument("exposure", "linear")
     if not len(clusters):
         levels = checks.listing(np.unique(trial.saturations.round(4)), 8)
-        how = worded(python="so.Effect(own, exposure)", command="--own and --between")
+        how = worded(python="so.Effect(own, exposure)", command="--estimand OWN@SHARE,OWN@SHARE")
         raise _unidentified(
             estimand,
             f"It has no outcomes of {units}. Its saturations are {levels}: name two cells that it "
@@ -150,7 +159,7 @@ def _require_cell(trial: Trial, estimand: Effect, own: int, level: Any) -> None:
     if len(clusters) == 1:
         raise _unidentified(
             estimand,
-            f"Only cluster {checks.listing(clusters)} has {units}, and an error needs two clusters. "
+            f"Only cluster {checks.listing(clusters)} has {units}, and an error needs two. "
             f"Merge that saturation with the nearest one, or use {linear}.",
         )
 
@@ -194,6 +203,18 @@ def _cautions(found: Contrast, has_error: bool) -> list[str]:
             "estimate, so it relies on their means being nearly normal."
         ]
     return []
+
+
+def _extrapolation(trial: Trial, estimator: Regression) -> list[str]:
+    if estimator.exposure not in ("linear", "by_arm") or trial.population.network is not None:
+        return []
+    effect, low, high = estimator.estimand, trial.saturations.min(), trial.saturations.max()
+    if not effect.exposure_change or low <= min(effect.exposure) <= max(effect.exposure) <= high:
+        return []
+    return [
+        f"The saturations run from {low:.3g} to {high:.3g}, and {effect.description} extends the "
+        "fitted line beyond them."
+    ]
 
 
 def _is_as_named(trial: Trial, estimator: Regression) -> bool:

@@ -39,7 +39,7 @@ class Trial:
     stated : bool
         Whether they come from a column, and not from the shares treated.
     blocks : numpy.ndarray or None
-        Each unit's block, as a number.
+        Each cluster's block, as a number.
     notes : tuple of str
     """
 
@@ -68,7 +68,7 @@ class Trial:
         treated_label: Any,
     ) -> "Trial":
         """Check the arguments of `analyze_trial` that describe the data."""
-        checks.instance(table, "table", pd.DataFrame, "one row per unit, as from pandas.read_csv")
+        table = checks.frame(table, "table", "one row per unit, as from pandas.read_csv")
         notes: list[str] = []
         clusters = _column(table, cluster, "cluster")
         ids = _ids(table, unit, clusters, graph, notes)
@@ -96,7 +96,7 @@ class Trial:
         block = None
         if blocks is not None:
             labels = layout.cluster_labels(_column(table, blocks, "blocks").to_numpy(), "block")
-            block = labels.factorize()[0][layout.index]
+            block = labels.factorize()[0]
         population = population.with_outcomes_for(~np.isnan(y))
         used = table.drop(columns=[outcome, treated])
         return cls(used, population, z, y, saturations, saturation is not None, block, tuple(notes))
@@ -124,7 +124,7 @@ class Trial:
 def _column(table: pd.DataFrame, name: Any, keyword: str) -> pd.Series:
     if not isinstance(name, str | int):
         raise InputError(
-            f"{keyword} is a {type(name).__name__}. Put it in the table, and give its column's name."
+            f"{keyword} is a {type(name).__name__}. Put it in the table, and name its column."
         )
     if (count := list(table.columns).count(name)) > 1:
         raise InputError(f"The table has {count} columns called {name!r}. Rename all but one.")
@@ -176,7 +176,7 @@ def _treatments(column: pd.Series, treated_label: Any, layout: Layout) -> Bools:
     arms = [arm_of(label) for label in labels]
     if treated_label is not None:
         arms = [int(each == treated_label or str(each) == str(treated_label)) for each in labels]
-        if sorted(arms) != [0, 1]:
+        if arms not in ([0, 1], [1, 0]):
             raise InputError(
                 f"{argument('treated_label', treated_label)} must name one of two labels, and "
                 f"{name!r} holds {checks.listing(labels)}. Name one of them, or recode the column."
@@ -227,8 +227,8 @@ def _stated(column: pd.Series, layout: Layout, treated: Bools, notes: list[str])
     if far.any():
         at = far.argmax()
         notes.append(
-            f"The share treated is far from {name!r} in cluster {checks.listing(layout.labels[far])}"
-            f": {shares[at]:.2g} against {saturations[at]:g} in the first. Check that the columns "
-            "hold the saturation and the treatment as assigned."
+            f"The share treated is far from {name!r} in cluster "
+            f"{checks.listing(layout.labels[far])}: {shares[at]:.2g} against {saturations[at]:g} "
+            "in the first. Check that both columns are as assigned."
         )
     return saturations

@@ -65,6 +65,8 @@ def from_arrow(table: Any) -> pd.DataFrame:
 def _from_arrow(column: Any) -> pd.Series:
     import pyarrow as pa
 
+    if _holds_ids(column):  # a million categories are slow to make, and save nothing
+        return pd.Series(column.cast(pa.large_string()).to_numpy(), dtype=object)
     for convert in (lambda: column, lambda: column.cast(pa.string())):
         try:
             return convert().to_pandas(integer_object_nulls=True)
@@ -73,3 +75,16 @@ def _from_arrow(column: Any) -> pd.Series:
         except (pa.ArrowException, ValueError, OverflowError, KeyError):
             continue
     return pd.Series([f"<{column.type}>"] * len(column), dtype=object)
+
+
+def _holds_ids(column: Any) -> bool:
+    """Whether a column is a dictionary of short texts that hardly repeat."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    kind = column.type
+    if not (pa.types.is_dictionary(kind) and kind.value_type in (pa.string(), pa.large_string())):
+        return False
+    parts = [chunk.dictionary for chunk in column.chunks]
+    longest = max((pc.max(pc.binary_length(part)).as_py() or 0 for part in parts), default=0)
+    return sum(map(len, parts)) > 0.9 * len(column) and longest <= 256

@@ -2,7 +2,9 @@
 
 import contextlib
 import re
+import string
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import pandas as pd
 from formulations.support.typing import Floats
 
 _MISSING = {"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"}
+_MISSING |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's reasons for a gap
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}
@@ -62,12 +65,27 @@ def truth(cells: Any) -> Floats | None:
     return None
 
 
+def loose(cells: Any) -> Floats:
+    """Return a best guess at each cell's number, or NaN: evidence about a file, never data."""
+    codes, texts = pd.factorize(np.array([str(cell).strip() for cell in cells], dtype=object))
+    values = np.full(len(texts), np.nan)
+    for at, text in enumerate(texts):
+        if text.casefold() in _TRUTH:
+            values[at] = _TRUTH[text.casefold()]
+        elif found := marks([text]):
+            values[at] = convert([text], found[0])[0]
+    return values[codes]
+
+
 def plain(cells: Any) -> Floats | None:
     """Convert a clean column at once. Return None if it needs a closer look."""
     with contextlib.suppress(TypeError, ValueError):
         text = "".join(cells)
-        values = np.where(cells == "", np.nan, cells).astype(float)
-        written = map(str.strip, cells[pd.notna(values)])
+        try:
+            values = cells.astype(float)
+        except ValueError:
+            values = np.where(cells == "", np.nan, cells).astype(float)
+        written = map(str.strip, compress(cells, ~np.isnan(values)))
         ambiguous = "." in text and first_misfit(written, ",") is None
         if "_" not in text and not ambiguous:  # Python reads 1_000 as a number
             return values

@@ -16,6 +16,7 @@ from formulations.estimators.weigher import Weigher
 from formulations.population import Population
 from formulations.population.covariates import Column
 from formulations.support import checks
+from formulations.support.display import Text
 from formulations.support.errors import InputError
 from formulations.support.options import argument
 from formulations.support.typing import override
@@ -24,8 +25,6 @@ from formulations.support.typing import override
 _HIGHEST_ICC = 0.99
 # Each cluster mean costs a degree of freedom between clusters.
 _CLUSTERS_PER_MEAN = 15
-
-_MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -157,14 +156,14 @@ class Regression(BatchedEstimator):
         )
         icc, blocks = self.working_icc(population), example.blocks
         rest = Adjustment(population.everyone, population.measured, icc, blocks, columns)
-        return rest, [*labels, *["the blocks"] * (blocks is not None), *unequal]
+        return rest, [*labels, *[Text("the blocks")] * (blocks is not None), *unequal]
 
     @override
     def _batched(self, example: Assignments) -> Weigher:
         rest, names = self.adjustment(example)
         weigher = LeastSquares(self.description, self.model(example.population), rest, example)
         weigher.assumes_nothing_of_exposure = self.exposure == "levels"
-        adjusts = f"adjusts for {_in_words(names)}" if names else "has no covariate"
+        adjusts = f"adjusts for {checks.listing(names, 8)}" if names else "has no covariate"
         icc = self.working_icc(example.population)
         weigher.notes = (f"The regression {adjusts}. Its working ICC is {icc:.3g}.",)
         if icc and self.pools:
@@ -173,8 +172,3 @@ class Regression(BatchedEstimator):
                 "numbers of units. Leave icc out for the mean over units.",
             )
         return weigher
-
-
-def _in_words(names: list[str]) -> str:
-    shown, more = ", ".join(names[:_MOST_NAMED]), len(names) - _MOST_NAMED
-    return f"{shown} and {more:,} more columns" if more > 0 else shown

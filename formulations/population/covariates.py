@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from formulations.population.layout import Layout, as_text, require_distinct
+from formulations.population.ids import as_text, require_distinct
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.arithmetic import centred
 from formulations.support.errors import InputError

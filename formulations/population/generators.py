@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from formulations.population.base import Population
-from formulations.population.layout import as_index
+from formulations.population.ids import as_index
 from formulations.population.uncertainty import Uncertainty
 from formulations.support import checks
 from formulations.support.errors import InputError

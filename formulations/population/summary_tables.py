@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from formulations.population.layout import Layout, as_index, require_distinct, sort_order
+from formulations.population.ids import as_index, require_distinct, sort_order
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Bools, Floats, Sparse

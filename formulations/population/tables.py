@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.population.layout import Layout, as_index, find, require_distinct
+from formulations.population.ids import as_index, find, require_distinct
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Bools, Ints

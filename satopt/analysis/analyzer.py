@@ -11,7 +11,7 @@ from formulations.estimators.effect import as_effect
 from formulations.estimators.names import NAMED, as_estimator
 from formulations.estimators.regression import Regression
 from formulations.population import Population, checked
-from formulations.population.layout import find
+from formulations.population.ids import find
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.options import worded

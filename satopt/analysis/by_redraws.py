@@ -9,7 +9,7 @@ from formulations.estimators.base import Estimator
 from formulations.estimators.regression import Regression
 from formulations.estimators.weigher import Weigher
 from formulations.population import Population
-from formulations.population.layout import find
+from formulations.population.ids import find
 from formulations.support.display import percent
 from formulations.support.typing import Floats
 from satopt.analysis.data import TrialData

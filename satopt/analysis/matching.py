@@ -8,8 +8,9 @@ import pandas as pd
 
 from formulations.population import Population
 from formulations.population.graph import Network
+from formulations.population.ids import as_index, as_text, find
 from formulations.population.labelled import unit_rows
-from formulations.population.layout import Layout, as_index, as_text, find
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Bools, Floats, Ints, Sparse

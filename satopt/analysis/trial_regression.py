@@ -8,6 +8,7 @@ from formulations.estimators.assignments import Assignments
 from formulations.estimators.effect import ANY, NAMED, Effect
 from formulations.estimators.regression import Regression
 from formulations.support import checks
+from formulations.support.display import Text
 from formulations.support.errors import InputError
 from formulations.support.options import argument, worded
 from formulations.support.typing import Floats
@@ -96,7 +97,7 @@ def _nuisance(trial: Trial, estimator: Regression, weighting: str, notes: list[s
     if np.ptp(trial.population.linked) and estimator.exposure in ("linear", "by_arm"):
         # A unit with no neighbour has exposure 0 whatever the draw.
         columns["having a neighbour"] = trial.population.linked
-    names = [*columns, *["the blocks"] * (trial.blocks is not None)]
+    names = [*columns, *[Text("the blocks")] * (trial.blocks is not None)]
     adjusts = f"adjusts for {checks.listing(names, 8)}" if names else "has no covariate"
     icc = f" Its working ICC is {estimator.icc:.3g}." if estimator.icc else ""
     notes += [f"The regression {adjusts}, and weighs {weighting}s equally.{icc}", *covariates.notes]

@@ -7,7 +7,7 @@ from pathlib import Path
 from formulations.support.display import printable
 from formulations.support.errors import InputError, SatoptWarning
 from satopt.analysis import analyze
-from satopt.cli import inputs, output
+from satopt.cli import inputs, output, overview
 from satopt.cli.options.common import changed
 from satopt.cli.options.reading import EdgeFile, Format, Links, PlanningTable, Results
 from satopt.cli.options.trial import Model
@@ -28,7 +28,6 @@ def run(
     model: Model,
 ) -> None:
     """Read the design, what was fielded and the outcomes, and print the analysis."""
-    _refuse_a_table(saved)
     design, plan = inputs.saved_design(saved), None
     regression = regression_of(model)
     if model.icc and not regression:
@@ -43,6 +42,8 @@ def run(
     with output.Steps(2) as steps, warnings.catch_warnings(action="ignore", category=SatoptWarning):
         steps("Reading")
         fielded = read_results(design, results, form, planned and planned.columns.get("unit"))
+        clusters = len(design.layout.everyone.labels)
+        overview.show_results(len(design.units), clusters, None, fielded.table)
         if planned:
             plan = planned.load(planning, fielded, results, edges, links, form)
             notes = plan.population.notes
@@ -74,18 +75,3 @@ def run(
         f"{plan.estimator.description}."
     )
     output.print_blocks(output.note_lines(notes), title or "", found)
-
-
-def _refuse_a_table(saved: Path) -> None:
-    """Point to the other command if what stands in the design's place cannot be JSON."""
-    try:
-        with saved.open("rb") as file:
-            start = file.read(64)
-    except OSError:
-        return  # Loading the design says why.
-    if saved.suffix.lower() != ".json" and b"{" not in start:
-        raise InputError(
-            f"{saved} is not a design.json. If satopt drew the trial, give that file first. If it "
-            f"was drawn elsewhere, analyse its table with: satopt analyze-trial {saved} "
-            "--outcome COL"
-        )

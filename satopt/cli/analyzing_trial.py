@@ -1,8 +1,6 @@
 """The work of ``satopt analyze-trial``."""
 
 import dataclasses
-import os
-import tempfile
 import warnings
 from pathlib import Path
 
@@ -10,12 +8,12 @@ import pandas as pd
 
 from formulations.support import checks
 from formulations.support.display import printable
-from formulations.support.errors import InputError, SatoptWarning
-from satopt.analysis import Analysis
+from formulations.support.errors import SatoptWarning
+from satopt._files import drafts_of
 from satopt.analysis.trial import analysis_of
 from satopt.analysis.trial_regression import default_regression
 from satopt.analysis.trial_table import Trial, arm_of
-from satopt.cli import output
+from satopt.cli import output, overview, pictures
 from satopt.cli.options.common import split_names
 from satopt.cli.options.reading import EdgeFile, Format, Links
 from satopt.cli.options.trial import TrialModel, TrialTable
@@ -24,8 +22,7 @@ from satopt.io import ids
 from satopt.io import units as read
 from satopt.io.formats import read_table
 from satopt.io.table import Table
-
-_PICTURES = (".png", ".svg", ".pdf")
+from satopt.report import plot_arm_means
 
 
 def run(
@@ -42,7 +39,7 @@ def run(
 ) -> None:
     """Read the table, and print its analysis."""
     if plot is not None:
-        _check_picture(plot, force)
+        pictures.check(plot, force)
     covariates, estimator = split_names(model.covariates), regression_of(model)
     trial, read_notes = _read(columns, covariates, edges, links, form)
     notes: list[str] = []
@@ -52,7 +49,9 @@ def run(
     with warnings.catch_warnings(action="ignore", category=SatoptWarning):
         found = analysis_of(trial, estimator, weighting, level, notes)
     if plot is not None:
-        _save_plot(found, plot)
+        output.make_folder(plot.parent)
+        with drafts_of([plot]) as (draft,):
+            pictures.save(plot_arm_means, found, draft)
     if json:
         more = {"plot": plot, "notes": [*read_notes, *found.notes]}
         output.print_json(dataclasses.asdict(found) | more)
@@ -90,6 +89,7 @@ def _read(
     # With no ids, messages name a unit by its place in the file.
     frame.index = pd.Index([table.where(row) for row in range(len(table))])
     graph = read_graph(units, edges, links, columns.similar_ids, form)
+    overview.show_results(len(table), clusters.nunique(), graph, table)
     trial = Trial.of(
         frame,
         outcome=columns.outcome,
@@ -115,30 +115,3 @@ def _treatments(table: Table, columns: TrialTable) -> pd.Index:
         known = checks.listing(labels[arms.notna()])
         raise table.error(rows, cause, f"Is that treated or not? Write it as the rest: {known}.")
     return labels[codes]
-
-
-def _check_picture(path: Path, force: bool) -> None:
-    if path.suffix.lower() not in _PICTURES or path.is_dir():
-        raise InputError(f"--plot is {path}. Give a file's name that ends in .png, .svg or .pdf.")
-    if os.path.lexists(path) and not force:
-        raise InputError(
-            f"{path} already exists. Choose another name with --plot, or replace it with --force."
-        )
-
-
-def _save_plot(found: Analysis, path: Path) -> None:
-    """Draw aside and then move, so that no picture is left half written."""
-    from matplotlib.figure import Figure
-
-    from satopt.report import plot_arm_means
-
-    figure = Figure((6, 4), layout="constrained")
-    plot_arm_means(found, figure.subplots())
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".satopt-", dir=path.parent) as aside:
-            figure.savefig(draft := Path(aside, path.name), dpi=200)
-            draft.replace(path)
-    except OSError as error:
-        fix = "Choose another place with --plot."
-        raise InputError(f"Cannot write {path}: {error.strerror}. {fix}") from None

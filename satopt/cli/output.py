@@ -98,15 +98,15 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def require_free(paths: Iterable[Path], force: bool) -> None:
+def require_free(paths: Iterable[Path], force: bool, flag: str = "--out") -> None:
     """Refuse a file that cannot be written, or that exists unless ``force`` is given."""
     for path in paths:
         if reason := _why_not_writable(Path(os.path.realpath(path))):
-            raise InputError(f"{path} {reason}. Choose another place with --out.")
+            raise InputError(f"{path} {reason}. Choose another place with {flag}.")
         if os.path.lexists(path) and not force:
             raise InputError(
                 f"{path} already exists, and may have been fielded. Choose another place with "
-                "--out, or replace it with --force."
+                f"{flag}, or replace it with --force."
             )
 
 
@@ -128,7 +128,7 @@ def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        fix = "Choose another place with --out."
+        fix = "Choose another place."
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}. {fix}") from None
 
 

@@ -25,6 +25,12 @@ def show_population(population: Population, table: Table | None) -> None:
     _show(f"Read {units} in {clusters}, with {links}.", {} if table is None else table.ranges)
 
 
+def show_results(units: int, clusters: int, graph: Edges | None, table: Table) -> None:
+    """Print the size of a finished trial, and each column that was taken as numbers."""
+    edges = "" if graph is None else f", with {counted(len(graph.ends), 'edge')}"
+    _show(f"Read {counted(units, 'unit')} in {counted(clusters, 'cluster')}{edges}.", table.ranges)
+
+
 def show_graph(graph: Edges) -> None:
     """Print the units, the edges, and the range of any weights."""
     edges = counted(len(graph.ends), "directed edge" if graph.directed else "edge")

@@ -14,7 +14,7 @@ from satopt.cli.options.reading import EdgeFile, Format, Links, Results
 from satopt.cli.options.trial import Model
 from satopt.designs import Design
 from satopt.io import read_edges
-from satopt.io.assignment import match_units, read_treated
+from satopt.io.assignment import match_units, read_treated, require_clusters
 from satopt.io.edges import Edges
 from satopt.io.formats import read_table
 from satopt.io.table import Table
@@ -44,13 +44,14 @@ def read_results(design: Design, results: Results, form: Format, planned_unit: A
     outcomes = pd.Series(table.numbers(results.outcome, "outcome", missing=True), ids)
     if fielded is not table:
         ids = match_units(fielded, units, similar_ids=similar)
+    clusters = design.clusters[units.get_indexer(ids)]
+    require_clusters(fielded, ids, clusters)
     assignment = pd.DataFrame({"unit": ids, "treated": read_treated(fielded)})
     if design.saved_plan is not None and "saturation" in fielded:
         assignment["saturation"] = fielded.numbers("saturation")
     elif "saturation" in fielded:
         # Only a planned estimator depends on it, so for other analyses a damaged one is left out.
         with suppress(InputError):
-            clusters = design.clusters[units.get_indexer(ids)]
             assignment["saturation"] = fielded.per_cluster("saturation", clusters)[clusters].array
     if fielded is not table and "treated" in table:
         _compare_treatments(table, outcomes.index, assignment, fielded.file)
@@ -87,6 +88,7 @@ def read_graph(
         similar_ids=similar_ids,
         encoding=form.encoding,
         decimal=form.decimal,
+        missing=form.missing,
         separator=edges.edge_separator,
         sheet=edges.edge_sheet,
         header=edges.edge_header,

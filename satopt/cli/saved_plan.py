@@ -10,7 +10,7 @@ import pandas as pd
 
 from formulations import Population
 from formulations.population.covariates import RESERVED
-from formulations.population.layout import as_text
+from formulations.population.ids import as_text
 from formulations.support import checks
 from formulations.support.errors import InputError, SatoptWarning
 from satopt.cli.options.common import changed, split_names

@@ -6,14 +6,11 @@ from typing import Any
 from formulations import Regression
 from formulations.support import checks
 from formulations.support.errors import InputError
-from satopt.cli import output
+from satopt._files import drafts_of
+from satopt.cli import output, pictures
 from satopt.cli.effects import effect, number
 from satopt.planning import SampleSize
 from satopt.planning.plans.record import estimator_record
-
-_PICTURES = (".png", ".svg", ".pdf")
-_GIVEN = ("cluster_size", "effect", "icc", "sd", "r2", "alpha", "target")
-_FOUND = ("saturations", "power", "detectable_effect", "standard_error", "degrees_of_freedom")
 
 
 def regression(estimand: str, exposure: str) -> Regression:
@@ -42,32 +39,20 @@ def write(found: SampleSize, out: Path | None, plot: Path | None, force: bool) -
     paths = {}
     if out is not None:
         paths["design"] = out if out.suffix and not out.is_dir() else out / "design.json"
+        output.require_free([paths["design"]], force)
     if plot is not None:
-        if plot.suffix.lower() not in _PICTURES:
-            raise InputError(f"--plot is {plot}. End its name in {checks.listing(_PICTURES)}.")
-        if plot.exists() and not (force and plot.is_file()):
-            raise InputError(f"{plot} already exists. Give --plot another name, or add --force.")
+        pictures.check(plot, force)
         paths["plot"] = plot
-    output.require_free(paths.values(), force)
     for path in paths.values():
         output.make_folder(path.parent)
-    if out is not None:
-        found.design.save(paths["design"])
-    if plot is not None:
-        _save_plot(found, plot)
+    with drafts_of(list(paths.values())) as drafts:
+        if out is not None:
+            found.design.save(drafts[0])
+        if plot is not None:
+            from satopt.report import plot_sample_size
+
+            pictures.save(plot_sample_size, found, drafts[-1])
     return paths
-
-
-def _save_plot(found: SampleSize, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    from satopt._files import atomic_write
-    from satopt.report.size_plots import plot_sample_size
-
-    figure = Figure(figsize=(6, 4), dpi=150, layout="constrained")
-    plot_sample_size(found, figure.subplots())
-    with atomic_write(path) as file:
-        figure.savefig(file.buffer, format=path.suffix[1:].lower())
 
 
 def show(found: SampleSize, paths: dict[str, Path], json: bool) -> None:

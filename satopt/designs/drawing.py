@@ -11,7 +11,7 @@ from formulations.estimators.base import Estimator
 from formulations.estimators.effect import TOTAL, as_effect
 from formulations.estimators.weigher import Weigher
 from formulations.population import Population
-from formulations.population.layout import find
+from formulations.population.ids import find
 from formulations.support.typing import Bools, Floats
 from satopt.designs.base import Design, cluster_order
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from formulations.population import Population
-from formulations.population.layout import Layout, as_index
+from formulations.population.ids import as_index
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Floats, Ints, override

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from formulations.population.eligibility import read_roles
-from formulations.population.layout import Layout, require_distinct
+from formulations.population.ids import require_distinct
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.options import worded
@@ -109,10 +110,10 @@ def _read(path: Any) -> bytes:
 
 
 def _not_a_design(path: Any) -> InputError:
-    other = worded(python="so.analyze_trial", command="satopt analyze-trial")
+    other = worded(python="so.analyze_trial", command=f"satopt analyze-trial {path} --outcome COL")
     return InputError(
         f"{path} is not a satopt design. Give a file that design.save wrote. For a trial that "
-        f"satopt did not draw, use {other}."
+        f"satopt did not draw, use: {other}"
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.population.layout import as_index, as_text
+from formulations.population.ids import as_index, as_text
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.options import option

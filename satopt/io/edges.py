@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.population.layout import as_index, as_text, require_distinct
+from formulations.population.ids import as_index, as_text, require_distinct
 from formulations.support import checks
 from formulations.support.display import Tabular
 from formulations.support.errors import InputError

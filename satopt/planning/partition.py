@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from formulations.population.graph import Network
-from formulations.population.layout import as_index, as_text, require_distinct
+from formulations.population.ids import as_index, as_text, require_distinct
 from formulations.support import checks
 from formulations.support.display import Tabular, facts
 from formulations.support.errors import InputError

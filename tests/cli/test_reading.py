@@ -5,6 +5,8 @@ import json
 import pandas as pd
 import pytest
 
+import satopt as so
+
 FAST = "--spillover 1 --solvers search"
 
 
@@ -71,3 +73,14 @@ def test_a_trial_gets_the_same_checks(satopt, units):
     with open("trial.csv", "a") as file:
         file.write("Grand Total,f,0,0,0,1\n")
     assert "looks like a total" in satopt("analyze-trial trial.csv --outcome now --missing -99").err
+
+
+def test_an_assignment_sorted_without_its_ids_is_refused(satopt, units):
+    design = so.clustered(so.read_population("units.csv"))
+    design.save("design.json")
+    table = design.assign(seed=3).assign(outcome=units["now"])
+    table.to_csv("intact.csv", index=False)
+    table.sort_values("treated").assign(unit=table["unit"].to_numpy()).to_csv("sorted.csv")
+    assert satopt("analyze design.json intact.csv").err.startswith("Read 24 units in 6 clusters")
+    found = satopt("analyze design.json sorted.csv")
+    assert (found.code, "cluster" in found.err.split("Error")[1]) == (2, True)

@@ -4,6 +4,7 @@ from typing import Any
 
 from formulations import Effect
 from formulations.estimators.effect import NAMED
+from formulations.support import checks
 from formulations.support.errors import InputError
 
 
@@ -14,8 +15,9 @@ def effect(text: str) -> Effect:
     cells = [cell.split("@") for cell in text.split(",")]
     if [len(cell) for cell in cells] != [2, 2]:
         raise InputError(
-            f"--estimand is {text!r}. Give total, direct, spillover, or two conditions as "
-            "OWN@SHARE,OWN@SHARE: 0@0.5,0@0 is the spillover on the untreated at one half."
+            f"--estimand is {text!r}.{checks.suggestion(text, NAMED)} Give total, direct, "
+            "spillover, or two conditions as OWN@SHARE,OWN@SHARE: 0@0.5,0@0 is the spillover "
+            "on the untreated at one half."
         )
     own: Any = tuple(number(own, "--estimand") for own, _ in cells)
     shares: Any = tuple("any" if s.strip() == "any" else number(s, "--estimand") for _, s in cells)

@@ -12,6 +12,9 @@ from satopt.cli.effects import effect, number
 from satopt.planning import SampleSize
 from satopt.planning.plans.record import estimator_record
 
+_FOUND = ("saturations", "power", "detectable_effect", "standard_error", "degrees_of_freedom")
+_GIVEN = ("cluster_size", "effect", "icc", "sd", "r2", "alpha", "target")
+
 
 def regression(estimand: str, exposure: str) -> Regression:
     """Return the regression that the two flags name."""

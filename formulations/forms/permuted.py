@@ -1,5 +1,6 @@
 """The objective of a randomized design, which depends on the saturations but not their order."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -25,6 +26,11 @@ class PermutedForm:
     measures: tuple[Measure, ...]
     symmetric: bool
     exact: bool = True
+
+    @property
+    def floor(self) -> float:
+        """A value that it never goes below. An asymptotic variance can be negative."""
+        return 0.0 if self.exact else -math.inf
 
     @classmethod
     def weighted_sum(cls, terms: Sequence[tuple[float, object]]) -> "PermutedForm":

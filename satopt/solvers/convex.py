@@ -12,6 +12,7 @@ from satopt.solvers import modelling
 from satopt.solvers.allocation.solver import Allocation
 from satopt.solvers.base import SolverOptions, SolverResult
 from satopt.solvers.bounds.dual import dual_bound
+from satopt.solvers.moments.convex import solve_in_moments
 from satopt.solvers.program import Program
 from satopt.solvers.totals import fit_total
 
@@ -23,7 +24,8 @@ _MARGIN = 1e-6
 class ConvexSolver:
     """OSQP, which takes quadratic programs, or Clarabel, which takes any convex one.
 
-    Both solve the relaxation to fractional counts, whose optimum is a bound.
+    Both solve the relaxation to fractional counts, whose optimum is a bound. For
+    `SymmetricMoments`, that is the program in the moments of the saturations.
     """
 
     name: str
@@ -32,6 +34,8 @@ class ConvexSolver:
         """Return the relaxation's optimum."""
         if program.is_allocation and self.name == "clarabel":
             return Allocation(improve=False).solve(program, options)
+        if program.randomized and not program.is_allocation:
+            return solve_in_moments(program, self.name, options)
         fix = f"Use {argument('solver', 'auto')}."
         if reason := modelling.why_not_convex(program):
             raise SolverError(f"{self.name} needs a convex problem, but {reason}. {fix}")

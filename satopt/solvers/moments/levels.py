@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from formulations.support.typing import Floats
+from satopt._quiet import quiet
 from satopt.solvers.moments.limits import NOISE, among
 
 _MOST_NODES = 2_000
@@ -80,17 +81,18 @@ def _solve(
     )
     most = np.concatenate([np.zeros(n - 1), wanted, -wanted, [needed, -needed]])
     least, greatest = clusters * (np.array(misses) + NOISE / 2)
-    result = optimize.milp(
-        np.concatenate([np.zeros(n), closeness * gaps, [1 - closeness]]),
-        constraints=(rows, -np.inf, most),
-        integrality=np.repeat([1, 0], [n, n + 1]),
-        bounds=(
-            np.append(np.zeros(2 * n), least),
-            np.append(np.full(2 * n, clusters), greatest),
-        ),
-        # The presolve of some versions of HiGHS gets this small program wrong.
-        options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.2 * closeness, "presolve": False},
-    )
+    with quiet():
+        result = optimize.milp(
+            np.concatenate([np.zeros(n), closeness * gaps, [1 - closeness]]),
+            constraints=(rows, -np.inf, most),
+            integrality=np.repeat([1, 0], [n, n + 1]),
+            bounds=(
+                np.append(np.zeros(2 * n), least),
+                np.append(np.full(2 * n, clusters), greatest),
+            ),
+            # The presolve of some versions of HiGHS gets this small program wrong.
+            options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.2 * closeness, "presolve": False},
+        )
     if result.x is None:
         return None
     above = np.rint(result.x[:n]).astype(np.int64)

@@ -89,7 +89,7 @@ def _whole_counts(program: Program, options: SolverOptions) -> SolverResult:
             "cluster, so each pair of counts is symmetric to within one unit."
         )
     timed_out = any(one.timed_out for one in found)
-    bound = max(bound, 0.0) if form.exact else bound
+    bound = max(bound, form.floor)
     return SolverResult(design=design, bound=bound, timed_out=timed_out, note=note)
 
 

@@ -4,101 +4,89 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.support.typing import Floats, Ints
-from satopt.designs import Design, DeterministicDesign, blocked
+from satopt.designs import Design, DeterministicDesign, RandomizedDesign
 from satopt.designs.base import cluster_order
 from satopt.designs.sampling import rough_rows
-from satopt.solvers import Program, Search, SolverOptions, moments
-from satopt.solvers.climbing import climb, scorer
-from satopt.solvers.clock import Clock
-from satopt.solvers.feasibility import nearest_feasible
-from satopt.solvers.milp import Empty
-from satopt.solvers.moves import Moves
-from satopt.solvers.totals import round_to_total
+from satopt.solvers import Program, moments
+from satopt.validation import counts
+from satopt.validation.randomized import RandomizedSearch
 
-EVEN_SPLIT = "even split"
+EVEN_SPLIT, SEARCH = "even split", "independent search"
 
-_WORK = 300_000_000
-_NEIGHBOURS = (60, 2000)
-_REPAIRS = 2
-_REPAIR_SECONDS = 5.0
+_SCREENED = (EVEN_SPLIT, "random designs", "near neighbours")
+# A rival that a rough sample puts this many standard errors behind another is sampled no further.
+_HOPELESS = 6
+_FINAL_SAMPLE = 3  # times the rough one, to choose among the search's finalists
 
 
 class Rival(NamedTuple):
-    """The best of a family of rivals, by formula."""
+    """The best of a family of rivals, by formula, and the program at its total."""
 
     family: str
     design: Design
     value: float
     error: float
     tried: int
+    program: Program
 
 
 def best_rivals(program: Program, design: Design, rng: np.random.Generator) -> list[Rival]:
-    """Screen the even split, random designs and near neighbours; return the best of each."""
-    rivals, population = [], program.region.setting.population
+    """Return the best of the even split, of random designs, of near neighbours and of a search."""
     if program.randomized:
-        rough = rough_rows(population, design)
-        for family, designs in moments.randomized_rivals(program, design, rng).items():
-            if (blocks := design.block_labels()) is not None:
-                # A rival that ignored the blocks could not be fielded in the design's place.
-                by_cluster = dict(
-                    zip(population.labels, blocks[cluster_order(population, design)], strict=True)
-                )
-                designs = [blocked(population, each, by_cluster) for each in designs]
-            if designs:
-                pick = min(designs, key=lambda each: moments.randomized_value(program, each, rough))
-                value, error = moments.randomized_value(program, pick)
-                rivals += [Rival(family, pick, value, error, len(designs))] * (value < np.inf)
-        return rivals
-    for family, counts in _families(program, design, rng).items():
-        if len(counts):
-            values = program.form.values(counts / program.sizes)
-            best = DeterministicDesign(population, counts[values.argmin()])
-            rivals.append(Rival(family, best, float(values.min()), 0.0, len(counts)))
-    return rivals
+        return _randomized(program, design, rng)
+    population, rivals = program.region.setting.population, []
+    own = design.first_stages(1, 0)[0, cluster_order(population, design)]
+    groups = counts.screened(program, own if design.is_deterministic else None, rng)
+    for family, rows in zip(_SCREENED, groups, strict=True):
+        if len(rows):
+            values = program.form.values(rows / program.sizes)
+            best = DeterministicDesign(population, rows[values.argmin()])
+            rivals.append(Rival(family, best, float(values.min()), 0.0, len(rows), program))
+    return rivals + searched_rival(program, [design, *(rival.design for rival in rivals)], rng)
 
 
-def _families(program: Program, design: Design, rng: np.random.Generator) -> dict[str, Ints]:
-    region, sizes = program.region, program.sizes
-    cost = program.form.cost + sum(curve.cost for curve in region.curves)
-    tries = int(np.clip(_WORK // cost, *_NEIGHBOURS))
-    # From nearly even to whole clusters.
-    pulls = rng.uniform(0, 1.3, tries // 10).clip(max=1)
-    targets = [(1 - pull) * region.middle * sizes + pull * program.corner(rng) for pull in pulls]
-    rounded = [round_to_total(region, target) for target in targets]
-    random = np.array([c for c in rounded if c is not None], dtype=int).reshape(-1, len(sizes))
-    random = random[region.admits(random)]
-    if not len(random):
-        random = _repaired(program, np.array(targets[:_REPAIRS]) / sizes)
-    even = _repaired(program, np.full((1, len(sizes)), region.setting.share))
-    families = {EVEN_SPLIT: even, "random designs": random}
-    if design.is_deterministic:
-        counts = design.first_stages(1, 0)[0, cluster_order(region.setting.population, design)]
-        families["near neighbours"] = _neighbours(program, counts, tries, rng)
-    return families
+def searched_rival(
+    program: Program, known: list[Design], rng: np.random.Generator, effort: float = 1.0
+) -> list[Rival]:
+    """Return the best design that the search finds, if any. The first known one is being judged."""
+    population = program.region.setting.population
+    if program.randomized:
+        search = RandomizedSearch(program, known[0], rng, effort)
+        rows = int(effort * _FINAL_SAMPLE * rough_rows(population, known[0])) + 2
+        found = _best_of(program, SEARCH, search.finalists(), rows)
+        return [rival._replace(tried=search.tried) for rival in found]
+    starts = [each.first_stages(1, 0)[0, cluster_order(population, each)] for each in known]
+    if (best := counts.searched(program, starts, rng, effort)).counts is None:
+        return []
+    design = DeterministicDesign(population, best.counts)
+    return [Rival(SEARCH, design, best.value, 0.0, best.tried, program)]
 
 
-def _neighbours(program: Program, counts: Ints, tries: int, rng: np.random.Generator) -> Ints:
-    """Return designs one move away, and the end of a descent: many small gains can add up."""
-    region, clock = program.region, Clock()
-    near = Moves(region).propose(counts, rng, tries)
-    near = near[region.admits(near)]
-    if not region.contains(counts):
-        return near
-    if len(near):
-        end = climb(scorer(program.form, program.sizes, clock), region, counts, rng, tries, clock)
-    else:
-        # Under equalities no single move may be feasible, but the search passes through others.
-        options = SolverOptions(int(rng.integers(2**32)), start=counts)
-        found = Search(effort=0.05).solve(program, options).saturations
-        end = np.rint(found * program.sizes).astype(np.int64)
-    return np.vstack([near, end]) if (end != counts).any() or not len(near) else near
+def rescored(rival: Rival, draws: int | None = None) -> Rival:
+    """Return a randomized rival with its value from ``draws`` draws, if it has to be sampled."""
+    if not rival.error:
+        return rival
+    value, error = moments.randomized_value(rival.program, rival.design, draws)
+    return rival._replace(value=value, error=error)
 
 
-def _repaired(program: Program, targets: Floats) -> Ints:
-    try:
-        found = [nearest_feasible(program.region, t, Clock.after(_REPAIR_SECONDS)) for t in targets]
-    except Empty:
-        found = []
-    return np.array([counts for counts in found if counts is not None], dtype=int)
+def _randomized(program: Program, design: Design, rng: np.random.Generator) -> list[Rival]:
+    rough, rivals = rough_rows(program.region.setting.population, design), []
+    search = RandomizedSearch(program, design, rng)
+    for family, designs in moments.randomized_rivals(program, design, rng).items():
+        rivals += _best_of(program, family, search.in_blocks(designs), rough)
+    rivals += searched_rival(program, [design], rng)
+    reach = min((rival.value + _HOPELESS * rival.error for rival in rivals), default=np.inf)
+    rivals = [rescored(r) if r.value - _HOPELESS * r.error <= reach else r for r in rivals]
+    return [rival for rival in rivals if rival.value < np.inf]
+
+
+def _best_of(
+    program: Program, family: str, designs: list[RandomizedDesign], rows: int
+) -> list[Rival]:
+    """Return the feasible design that is best over ``rows`` draws, if any gives an estimate."""
+    scores = [moments.randomized_value(program, design, rows) for design in designs]
+    for at in sorted(range(len(designs)), key=scores.__getitem__):
+        if scores[at][0] < np.inf and not moments.randomized_violations(program, designs[at]):
+            return [Rival(family, designs[at], *scores[at], len(designs), program)]
+    return []

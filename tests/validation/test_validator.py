@@ -31,7 +31,7 @@ def test_right_designs_pass_whatever_the_seed():
 def test_a_right_design_passes_and_prints(solved):
     validation = so.validate(*solved)
     assert validation.passed
-    assert len(validation.checks) == 8
+    assert len(validation.checks) == 9
     assert repr(validation).startswith("Validation passed (10,000 draws)")
 
 
@@ -77,8 +77,11 @@ def test_randomized_designs_validate(sizes):
     population = population.replace(baseline=population.baseline / 10, spillover=3)
     problem = so.Problem(population, so.RandomizedMoments())
     assert not failed(problem, problem.solve().design)
-    assert failed(problem, so.stratified(population)) <= {"random designs", "near neighbours"}
-    assert failed(problem, so.stratified(population))
+    assert failed(problem, so.stratified(population)) == {
+        "random designs",
+        "near neighbours",
+        "independent search",
+    }
     assert "feasible" in failed(problem, so.stratified(population, 0.25))
 
 
@@ -94,14 +97,16 @@ def test_a_design_that_many_small_steps_improve_fails():
     aim = np.tile([0.3, 0.7], 500)
     problem = so.Problem(population, so.Quadratic(sparse.eye_array(1000), -2 * aim, aim @ aim))
     even = so.DeterministicDesign(population, np.full(1000, 5))
-    assert failed(problem, even, draws=100) == {"near neighbours"}
+    assert failed(problem, even, draws=100) == {"independent search"}
 
 
 def test_a_poor_design_fails_where_no_single_move_is_feasible():
     population = random_case(0, np.full(24, 10), "inside").population
     triples = np.kron(np.eye(8), [[1, -1, 0], [0, 1, -1]])
     problem = so.Problem(population, so.InterferenceMSE(), constraints=[so.Linear(triples, 0, 0)])
-    assert "near neighbours" in failed(problem, so.DeterministicDesign(population, np.full(24, 5)))
+    assert "independent search" in failed(
+        problem, so.DeterministicDesign(population, np.full(24, 5))
+    )
 
 
 def test_rounding_error_is_no_lead():

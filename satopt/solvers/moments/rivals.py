@@ -18,7 +18,7 @@ _COSTLY_ROW = 20_000
 
 def randomized_rivals(
     program: Program, design: Design, rng: np.random.Generator
-) -> dict[str, list[Design]]:
+) -> dict[str, list[RandomizedDesign]]:
     """Return feasible designs by kind: "even split", "random designs" and "near neighbours"."""
     form, region = permuted_form(program), program.region
     population, clusters = region.setting.population, len(region.sizes)

@@ -9,7 +9,8 @@ and bound, and proves a lower bound.
 
 With clusters of several sizes, the total changes with the permutation and the estimator divides by
 it, so there is no such polynomial. `sampled` compares lists with two or three distinct saturations
-on sampled permutations and refines the best. That is a heuristic, and its only bound is 0.
+on sampled permutations and refines the best. That is a heuristic, and `bound` says how far it can
+be from the optimum.
 """
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from formulations.support.errors import SolverError
 from satopt.designs import RandomizedDesign
 from satopt.solvers.base import SolverOptions, SolverResult
+from satopt.solvers.moments.bound import unequal_bound
 from satopt.solvers.moments.families import families
 from satopt.solvers.moments.feasible_saturations import FeasibleSaturations
 from satopt.solvers.moments.sampled import best_saturations
@@ -44,8 +46,9 @@ class Moments:
         if not feasible.exists():
             raise SolverError(_NONE)
         design, timed_out = best_saturations(program, feasible, options)
+        bound = unequal_bound(permuted_form(program), feasible)
         return SolverResult(
-            design=design, bound=0.0, timed_out=timed_out, note=_note(feasible, design)
+            design=design, bound=bound, timed_out=timed_out, note=_note(feasible, design)
         )
 
 
@@ -57,7 +60,7 @@ def describe(program: Program) -> str:
         return (
             "The clusters differ in size, so a randomized design's error has no closed form. "
             f"Lists of {kind} with two or three levels are compared on sampled first stages and "
-            "the best is refined; it is not proved optimal."
+            "the best is refined. A lower bound says how far from optimal it can be."
         )
     lists = [family.listed() for family in families(region, form.symmetric)]
     sizes = [len(picks) for picks in lists if picks is not None]

@@ -103,7 +103,7 @@ RANDOMIZED: dict[str, Callable[[Any, int, int], Statement]] = {
 }
 KINDS = FIXED | RANDOMIZED
 # The clusters, whether they have one size, and whether there is a graph.
-SHAPES = ((10, False, True), (20, True, False), (30, False, False), (60, True, True))
+SHAPES = ((12, False, True), (24, True, False), (48, False, False))
 _LOW, _HIGH = 0.05, 0.5
 _RIVAL_CHECKS = {"even split", "random designs", "near neighbours", "independent search"}
 
@@ -119,13 +119,15 @@ def stated(kind: str, shape: tuple[int, bool, bool], seed: int) -> so.Problem:
     return so.Problem(people, objective, **options)
 
 
-def planted(problem: so.Problem, in_blocks: bool, seed: int) -> tuple[so.Design, list[so.Design]]:
+def planted(
+    problem: so.Problem, best: so.Design, in_blocks: bool, seed: int
+) -> tuple[so.Design, list[so.Design]]:
     """Return the best design known, and designs 5% to 50% above it: the least, and a middle one.
 
     None of them comes from the validator's search. Fixed counts are planted twice: by walking away
     from the best, and by descending from elsewhere, which may end at a local minimum.
     """
-    rng, best = np.random.default_rng(seed), problem.solve(seed=seed).design
+    rng = np.random.default_rng(seed)
     if best.is_deterministic:
         groups, value = _fixed(problem, best, rng), problem.value
     else:
@@ -148,19 +150,25 @@ def planted(problem: so.Problem, in_blocks: bool, seed: int) -> tuple[so.Design,
 def _fixed(problem: so.Problem, best: Any, rng: np.random.Generator) -> list[list[so.Design]]:
     counts = best.counts.to_numpy()
     program = problem.replace(treated=int(counts.sum())).compile()
-    region, walk = program.region, [counts]
-    for _ in range(150):
-        near = Moves(region).propose(walk[-1], rng, 30)
-        if len(near := near[region.admits(near)]):
-            # The gentlest of a few steps, so that the walk does not leap over the range.
-            walk.append(near[program.form.values(near / program.sizes).argmin()])
-    for _ in range(5 * len(counts)):
-        near = Moves(region).propose(counts, rng, 30)
-        counts = next(iter(near[region.admits(near)]), counts)
-    descent = [counts]
+    region, walk, least = program.region, [counts], problem.value(best)
+    moves = Moves(region)
+
+    def above(rows: Any) -> Any:
+        return (program.form.values(np.atleast_2d(rows) / program.sizes) - least) / abs(least)
+
+    def near(counts: Any) -> Any:
+        rows = moves.propose(counts, rng, 20)
+        return rows[region.admits(rows)]
+
     for _ in range(60):
-        score = lambda rows: program.form.values(rows / program.sizes)  # noqa: E731
-        descent.append(climb(score, region, descent[-1], rng, 10 * len(counts), Clock()))
+        if len(rows := near(walk[-1])) and above(walk[-1])[0] <= _HIGH:
+            # A gentle step, so that the walk does not leap over the range.
+            walk.append(rows[np.argsort(above(rows))[len(rows) // 8]])
+    for _ in range(3 * len(counts)):
+        counts = next(iter(near(counts)), counts)
+    descent = [counts]
+    while len(descent) < 40 and above(descent[-1])[0] > _LOW:
+        descent.append(climb(above, region, descent[-1], rng, 10 * len(counts), Clock()))
     groups = [np.unique(walk, axis=0), np.unique(descent, axis=0)]
     if problem.totals[0] < problem.totals[1]:
         # The optimum of the wrong total.
@@ -169,12 +177,19 @@ def _fixed(problem: so.Problem, best: Any, rng: np.random.Generator) -> list[lis
     return [[so.DeterministicDesign(problem.population, row) for row in g] for g in groups]
 
 
-def _dealt(problem: so.Problem, best: so.Design, rng: np.random.Generator) -> list[so.Design]:
+def _dealt(problem: so.Problem, best: Any, rng: np.random.Generator) -> list[so.Design]:
     found: list[so.Design] = []
-    for total in np.linspace(*problem.totals, 3).astype(int).tolist():
+    for total in set(np.linspace(*problem.totals, 3).astype(int).tolist()):
         program = problem.replace(treated=total).compile()
         kinds = moments.randomized_rivals(program, best, rng)
-        found += [design for kind in kinds.values() for design in kind[:6]]
+        found += [design for kind in kinds.values() for design in kind[:4]]
+    # The best list with less spread, which climbs smoothly through the range.
+    mean, program = best.saturations.mean(), problem.replace(treated=round(best.expected_treated))
+    for shrink in (0.98, 0.95, 0.9, 0.8) * (not best.layout.equal_sizes):
+        narrower = so.RandomizedDesign(
+            problem.population, mean + shrink * (best.saturations - mean)
+        )
+        found += [narrower] * (not moments.randomized_violations(program.compile(), narrower))
     return found
 
 
@@ -191,7 +206,8 @@ def teeth(_: Path, seed: int = 1) -> Iterator[str]:
         own = np.zeros(4, dtype=int)
         for shape in SHAPES:
             problem = stated(kind, shape, seed)
-            best, poor = planted(problem, kind == "In blocks", seed)
+            solved = problem.solve(seed=seed, time_limit=10).design
+            best, poor = planted(problem, solved, kind == "In blocks", seed)
             caught = sum(is_caught(problem, design, seed) for design in poor)
             own += caught, len(poor), so.validate(problem, best, draws=200, seed=seed).passed, 1
         tally += own

@@ -22,7 +22,7 @@ _SCREENING_WORK = 150_000_000
 _SCREENED = (30, 2000)
 _SEARCH_WORK, _LARGE_WORK, _LISTING_WORK = 2_000_000_000, 400_000_000, 3_000_000_000
 _LARGE = 200  # clusters
-_VALUES_PER_CLUSTER = 8_000
+_VALUES_PER_PAIR, _MOST_VALUES = 300, 500_000  # for each pair of clusters, and in all
 _FEWEST_VALUES = 90
 _CLUSTER_COST = 10  # of making a row of counts
 _REPAIRS = 2
@@ -74,7 +74,7 @@ def searched(
         rounded = [c if _within(region, c) else round_to_total(region, 1.0 * c) for c in starts]
         rows = np.vstack([_rows(program, rounded), random_counts(program, 4, rng)])
         work = _SEARCH_WORK if clusters <= _LARGE else _LARGE_WORK
-        most = min(work // (cost + slow // 2), _VALUES_PER_CLUSTER * clusters)
+        most = min(work // (cost + slow // 2), _VALUES_PER_PAIR * clusters**2, _MOST_VALUES)
         budget = max(int(effort * most), _FEWEST_VALUES)
         best = anneal(land, rows, budget, rng) if len(rows) else Best()
     # The search's own view of the limits only steers it. The region has the last word.

@@ -157,10 +157,13 @@ class RandomizedSearch:
             total = int(np.clip(round(saturations.mean() * units), *self._program.total_range))
             own = Region(Setting(population, total), region.restrictions)
             feasible = FeasibleSaturations(own, self._form.symmetric)
-            if self._program.is_allocation and feasible.levels is None:
-                # Shifting them all would lose the saturations that are compared, so one moves.
-                short = (total / units - saturations.mean()) * len(saturations)
-                saturations[0 if short > 0 else -1] += short
+            if feasible.levels is None and not self._form.symmetric:
+                # Shifting them all would lose the ends, and the saturations that are compared.
+                short = (feasible.centre - saturations.mean()) * len(saturations)
+                inside = np.flatnonzero((saturations > 0) & (saturations < 1))
+                if self._program.is_allocation or not len(inside):
+                    inside = np.array([0 if short > 0 else -1])
+                saturations[inside] += short / len(inside) * (abs(short) > 1e-12)
             found += feasible.designs([saturations])
         return self.in_blocks(found)
 

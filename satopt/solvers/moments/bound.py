@@ -15,8 +15,8 @@ gives a least κ at each μ2, and the rest is bounded term by term.
 - The uncertainty about clusters is convex in the counts, and that about units is convex in the
   total, so Jensen's inequality bounds each.
 
-The range of μ2 is cut into cells, and each term is taken at its least in the cell. The least cell is
-the bound. A design that rounds to whole clusters mixes lists of zeros and ones, bounded likewise.
+The range of μ2 is cut into cells, and each term is taken at its least in the cell. The least cell
+is the bound. A design that rounds to whole clusters mixes lists of 0 and 1, bounded likewise.
 """
 
 import math

@@ -69,19 +69,19 @@ class FeasibleSaturations:
     def textbook(self) -> list[RandomizedDesign]:
         """Return the most even design and the whole-cluster design, if they are feasible."""
         even = self.designs([np.full(self.clusters, self.centre)])
-        return (even or self.designs((self._listed() or [])[:1])) + self._whole_clusters()
+        return (even or self.designs((self.listed() or [])[:1])) + self._whole_clusters()
 
     def exists(self) -> bool:
         """Return whether a design is feasible. False is always proved."""
         if self.textbook():
             return True
-        if self.levels is None or self._listed() is not None:
+        if self.levels is None or self.listed() is not None:
             return False
         # No design treats fewer units at its worst than adjacent levels with a mean as low.
         lowest = on_levels.adjacent(self.levels, self.clusters, self.share - self.miss)[0]
         return self._affordable(lowest)
 
-    def _listed(self) -> list[Floats] | None:
+    def listed(self) -> list[Floats] | None:
         """Return the feasible saturations that the most even design may miss; None if too many.
 
         On levels, that design can break a budget or leave an arm empty where another does not.

@@ -5,7 +5,8 @@ if the budget is tight). Poor designs go after a few draws, and close rivals get
 
 Two devices reduce the noise. All designs in a round use common random numbers, so much of their
 error cancels in a comparison. The linear part of the bias and its square serve as control variates:
-their means over permutations are known exactly, so their sampling error can be subtracted.
+their means over permutations are known exactly, so their sampling error can be subtracted. An
+objective that is only a squared bias needs more of them, and is estimated by `unbiased.Bias`.
 """
 
 import math
@@ -23,6 +24,7 @@ from satopt.designs.base import BATCH_CELLS, cluster_order
 from satopt.designs.sampling import affordable_rows
 from satopt.designs.stages import Stages
 from satopt.solvers.clock import Clock
+from satopt.solvers.moments.unbiased import Bias
 
 _FEWEST_ROWS = 4
 _ROWS_TO_FIT = 50
@@ -42,6 +44,8 @@ class SuccessiveHalving:
         permuting = _PERMUTING_COST * len(self._gradients[0])
         self._cost = permuting + sum(evaluation_cost(m.population) for m in form.measures)
         self.timed_out = False
+        only_bias = not any(m.variance_weight for m in form.measures)
+        self.biases = [Bias(m.population, treated) for m in form.measures if only_bias]
 
     def best(
         self, designs: list[RandomizedDesign], keep: int, effort: float
@@ -67,6 +71,13 @@ class SuccessiveHalving:
         return designs
 
     def _score(self, design: RandomizedDesign, rows: int, seed: int) -> float | None:
+        if self.biases:
+            if self._clock.expired:
+                self.timed_out = True
+                return None
+            # With its noise added, a design that is near 0 by luck does not win.
+            pairs = zip(self._measures, (b(design, rows, seed) for b in self.biases), strict=True)
+            return max(m.bias_weight * (bias**2 + noise) for m, (bias, noise) in pairs)
         parts = []
         for stages in design.stages(rows, seed, self._cost * BATCH_CELLS // _BATCH_WORK):
             if self._clock.expired:

@@ -23,7 +23,7 @@ _SCREENED = (30, 2000)
 _SEARCH_WORK, _LARGE_WORK, _LISTING_WORK = 2_000_000_000, 400_000_000, 3_000_000_000
 _LARGE = 200  # clusters
 _VALUES_PER_PAIR, _MOST_VALUES = 300, 500_000  # for each pair of clusters, and in all
-_FEWEST_VALUES = 90
+_FEWEST_VALUES, _MOST_LISTED = 90, 200_000
 _CLUSTER_COST = 10  # of making a row of counts
 _REPAIRS = 2
 _REPAIR_SECONDS = 5.0
@@ -70,7 +70,9 @@ def searched(
     cost = program.form.cost + _CLUSTER_COST * clusters + region.rows.matrix.nnz
     cost += sum(curve.form.cost for curve in region.curves if _is_batched(curve))
     listing = int(effort * _LISTING_WORK)
-    if (best := try_all(land, listing // cost, listing // max(slow, 1))) is None:
+    # With no gaps between its counts, a long list is searched as well as it is read, and sooner.
+    listed = listing // cost if region.allowed else min(listing // cost, int(effort * _MOST_LISTED))
+    if (best := try_all(land, listed, listing // max(slow, 1))) is None:
         rounded = [c if _within(region, c) else round_to_total(region, 1.0 * c) for c in starts]
         rows = np.vstack([_rows(program, rounded), random_counts(program, 4, rng)])
         work = _SEARCH_WORK if clusters <= _LARGE else _LARGE_WORK

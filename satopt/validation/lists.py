@@ -17,7 +17,7 @@ SHAPE_PARAMETERS = 8
 _SCALE = 10_000  # steps to a saturation of 1, where clusters differ in size
 _REGRESSION_GRID, _MOST_REGRESSION_COUNTS = 21, 101
 _SIMPLE_SHARES = np.array([0, 1 / 4, 1 / 3, 1 / 2, 1 / 2, 2 / 3, 3 / 4, 1])
-_BISECTIONS = 30
+_BISECTIONS = 22
 
 
 @dataclass(frozen=True, eq=False)

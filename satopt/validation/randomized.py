@@ -25,8 +25,9 @@ from satopt.validation.walk import Landscape, anneal, try_all
 _MOST_CLUSTERS = 2_000
 _GENERATIONS, _BROOD, _PARENTS = 10, 150, 15
 _LISTED = 20_000
-_VALUES_PER_CLUSTER, _MOST_CELLS = 2_000, 8_000_000
+_VALUES_PER_CLUSTER, _MOST_CELLS = 800, 8_000_000
 _SAMPLED = (16, 8, 6)  # designs in each round of fitting: far apart, and then near the best
+_BRIEF = 0.1  # an effort that allows only one round
 _FEWEST_ROWS = 4
 _FINALISTS = 3
 
@@ -90,7 +91,7 @@ class RandomizedSearch:
         """Return the best list of a few levels, and the best of any."""
         space, starts = lists.space, self._evolved(lists, formula)
         land = Landscape(space, lambda counts: self._values(lists, formula, counts))
-        if (best := try_all(land, _LISTED, 0)) is None:
+        if (best := try_all(land, int(self._effort * _LISTED), 0)) is None:
             if (own := self._design.dealt_saturations) is not None:
                 counts, valid = lists.rounded(lists.scale * own[None, -len(space.lower) :])
                 starts = np.vstack([starts[:_FINALISTS], counts[valid]])
@@ -106,7 +107,7 @@ class RandomizedSearch:
         """Return lists of a few levels, best first, by an evolution strategy on their shapes."""
         rng = self._rng
         points = rng.random((3 * _BROOD, SHAPE_PARAMETERS))
-        for generation in range(_GENERATIONS):
+        for generation in range(max(round(_GENERATIONS * self._effort**0.5), 1)):
             counts, valid = lists.shapes(points)
             values = np.where(valid, self._values(lists, formula, counts), np.inf)
             self.tried += len(points)
@@ -137,7 +138,7 @@ class RandomizedSearch:
         counts, valid = lists.shapes(rng.random((3 * _BROOD, SHAPE_PARAMETERS)))
         counts = counts[valid][np.argsort(lists.saturations(counts[valid]).var(axis=1))]
         found: list[RandomizedDesign] = []
-        for many in _SAMPLED:
+        for many in _SAMPLED if self._effort > _BRIEF else _SAMPLED[1:2]:
             picks = np.unique(np.linspace(0, len(counts) - 1, many).round().astype(np.int64))
             if not len(counts) or not (designs := self._designs(lists, counts[picks])):
                 return found

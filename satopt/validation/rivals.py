@@ -16,6 +16,7 @@ EVEN_SPLIT, SEARCH = "even split", "independent search"
 _SCREENED = (EVEN_SPLIT, "random designs", "near neighbours")
 # A rival that a rough sample puts this many standard errors behind another is sampled no further.
 _HOPELESS = 6
+_REGRESSION_CELLS, _REGRESSION_DRAWS = 300_000, (30, 500)
 _FINAL_SAMPLE = 3  # times the rough one, to choose among the search's finalists
 
 
@@ -52,7 +53,7 @@ def searched_rival(
     population = program.region.setting.population
     if program.randomized:
         search = RandomizedSearch(program, known[0], rng, effort)
-        rows = int(effort * _FINAL_SAMPLE * rough_rows(population, known[0])) + 2
+        rows = int(max(effort * _FINAL_SAMPLE, 0.5) * rough_draws(program, known[0]))
         found = _best_of(program, SEARCH, search.finalists(), rows)
         return [rival._replace(tried=search.tried) for rival in found]
     starts = [each.first_stages(1, 0)[0, cluster_order(population, each)] for each in known]
@@ -60,6 +61,14 @@ def searched_rival(
         return []
     design = DeterministicDesign(population, best.counts)
     return [Rival(SEARCH, design, best.value, 0.0, best.tried, program)]
+
+
+def rough_draws(program: Program, design: Design) -> int:
+    """Return how many draws give a quick estimate. A regression needs each draw's every unit."""
+    population = program.region.setting.population
+    if program.is_allocation:
+        return int(np.clip(_REGRESSION_CELLS // population.n_units, *_REGRESSION_DRAWS))
+    return rough_rows(population, design)
 
 
 def rescored(rival: Rival, draws: int | None = None) -> Rival:
@@ -71,7 +80,7 @@ def rescored(rival: Rival, draws: int | None = None) -> Rival:
 
 
 def _randomized(program: Program, design: Design, rng: np.random.Generator) -> list[Rival]:
-    rough, rivals = rough_rows(program.region.setting.population, design), []
+    rough, rivals = rough_draws(program, design), []
     search = RandomizedSearch(program, design, rng)
     for family, designs in moments.randomized_rivals(program, design, rng).items():
         rivals += _best_of(program, family, search.in_blocks(designs), rough)

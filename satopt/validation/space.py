@@ -47,7 +47,7 @@ class Space:
             ways[j] = len(counts)
         logs, m = np.append(0, np.cumsum(np.log(ways))), len(ways)
         cut = int(np.abs(2 * logs - logs[-1]).argmin())
-        if max(logs[cut], logs[-1] - logs[cut]) > math.log(_HALF_CELLS / m):
+        if max(logs[cut], logs[-1] - logs[cut]) > math.log(min(_HALF_CELLS / m, 10 * most + 10)):
             return None
         left, right = self._picks(range(cut)), self._picks(range(cut, m))
         right = right[np.argsort(right.sum(axis=1), kind="stable")]

@@ -1,5 +1,7 @@
 """A problem whose total is free in a range: the design's own total, and rivals at the others."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from formulations.forms.region import Region
@@ -11,11 +13,14 @@ from satopt.solvers import Program, moments
 from satopt.solvers.moments.value import permuted_form
 from satopt.solvers.totals import as_flags, possible_totals
 from satopt.validation.rivals import Rival, rescored, searched_rival
+from satopt.validation.space import Space
 
 OTHER_TOTALS = "other totals"
 
-_ALL = 24  # Up to so many totals are all searched.
-_GRID, _REFINED, _ROUNDS = 9, 4, 3
+# All the totals are searched if they are this few, or if so many hold so few designs.
+_ALL, _ALL_IF_LISTED, _LISTED = 12, 300, 300_000
+_WIDER = 40  # totals to try, if none on the grid is feasible
+_GRID, _REFINED, _ROUNDS = 7, 3, 3
 _SCREENING_EFFORT, _FINAL_EFFORT = 0.06, 0.5
 _FINALISTS = 2
 
@@ -37,7 +42,7 @@ def other_totals(
     compiler, totals = _compiler(problem), _candidates(problem, program)
     found: dict[int, Rival] = {}
     seen: set[int] = set()
-    places = _spread(0, len(totals) - 1, len(totals) if len(totals) <= _ALL else _GRID)
+    places = _spread(0, len(totals) - 1, len(totals) if _are_few(program, totals) else _GRID)
     for _ in range(1 + _ROUNDS):
         for at in sorted(places - seen):
             other = compiler.program(int(totals[at]))
@@ -50,7 +55,7 @@ def other_totals(
                 found[at] = rival
         seen |= places
         if not found:
-            places = _spread(0, len(totals) - 1, _ALL)
+            places = _spread(0, len(totals) - 1, _WIDER)
             continue
         best = min(found, key=lambda at: found[at].value)
         below = max((at for at in seen if at < best), default=best)
@@ -79,6 +84,13 @@ def _candidates(problem: Problem, program: Program) -> Ints:
         if steady.allowed:
             totals = totals[as_flags(possible_totals(steady), high + 1)[totals - least]]
     return totals[totals != program.total]
+
+
+def _are_few(program: Program, totals: Ints) -> bool:
+    if len(totals) <= _ALL or len(totals) > _ALL_IF_LISTED or program.randomized:
+        return len(totals) <= _ALL
+    space = replace(Space.of(program.region), totals=(totals[0], totals[-1]))
+    return space.listed(_LISTED) is not None
 
 
 def _spread(first: int, last: int, count: int) -> set[int]:

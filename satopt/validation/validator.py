@@ -1,6 +1,7 @@
 """Check that a design is feasible, that its figures are right and that no rival beats it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from formulations.estimators.weigher import UndefinedEstimate
 from formulations.forms.measure import Measure
 from formulations.support import checks
+from formulations.support.errors import InputError
 from satopt.designs import Design
 from satopt.designs.base import cluster_order
 from satopt.designs.sampling import MOST_ROWS, rough_rows
@@ -115,7 +117,9 @@ def validate(
     rng = np.random.default_rng(seed)
     if rivals := best_rivals(program, design, rng) + other_totals(problem, program, design, rng):
         gain = min((abs(r.value - value) for r in rivals if r.family == EVEN_SPLIT), default=np.inf)
-        scale = abs(value) if program.randomized else program.scale
+        scale = abs(value)
+        with suppress(InputError):  # A user's function need not work outside the constraints.
+            scale = scale if program.randomized else program.scale
         slack = tolerance * abs(value) + _NEGLIGIBLE * (min(gain, scale) + _NEGLIGIBLE * scale)
         slack += float_error(problem.population) ** 2 if program.randomized else 0
         own = Rival("", design, value, error, 1, program)
@@ -153,7 +157,7 @@ def _resampled(own: Rival, rivals: list[Rival], slack: float) -> tuple[Rival, li
     at = min(range(len(rivals)), key=lambda at: rivals[at].value)
     best, population = rivals[at], own.program.region.setting.population
     # Only where the usual sample is cheap, which keeps large problems quick.
-    rows = 10 * rough_rows(population, own.design)
+    rows = MOST_ROWS if own.program.is_allocation else 10 * rough_rows(population, own.design)
     cells = population.n_units if own.program.is_allocation else len(population.sizes)
     for factor in _RESAMPLING if rows == MOST_ROWS else ():
         excess, noise = own.value - best.value - slack, np.hypot(own.error, best.error)

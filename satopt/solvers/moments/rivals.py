@@ -29,7 +29,8 @@ def randomized_rivals(
         found = _whole(families(region, form.symmetric), own, rng)
         groups = [[RandomizedDesign(population, s) for s in group] for group in found]
     else:
-        cost = sum(evaluation_cost(m.population) for m in form.measures)
+        costs = (evaluation_cost(m.population) for m in form.measures)
+        cost = 20 * population.n_units if program.is_allocation else sum(costs)
         many = _COSTLY if cost > _COSTLY_ROW else _SAMPLED
         groups = _nominal(FeasibleSaturations(region, form.symmetric), own, many, rng)
     return {kind: list(group) for kind, group in zip(_KINDS, groups, strict=True)}

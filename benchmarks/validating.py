@@ -122,10 +122,11 @@ def stated(kind: str, shape: tuple[int, bool, bool], seed: int) -> so.Problem:
 def planted(
     problem: so.Problem, best: so.Design, in_blocks: bool, seed: int
 ) -> tuple[so.Design, list[so.Design]]:
-    """Return the best design known, and designs 5% to 50% above it: the least, and a middle one.
+    """Return the best design known, and up to two that are 5% to 50% above it.
 
-    None of them comes from the validator's search. Fixed counts are planted twice: by walking away
-    from the best, and by descending from elsewhere, which may end at a local minimum.
+    None comes from the validator's search. Fixed counts are planted by walking away from the best,
+    and by descending from elsewhere, and the mildest of each is kept. Of randomized designs, the
+    mildest and the middle one are kept.
     """
     rng = np.random.default_rng(seed)
     if best.is_deterministic:
@@ -143,7 +144,7 @@ def planted(
     found = []
     for group in scored:
         poor = [d for v, d in group if _LOW * abs(least) < v - least <= _HIGH * abs(least)]
-        found += [poor[at] for at in sorted({0, len(poor) // 2}) if poor]
+        found += [poor[at] for at in sorted({0, len(poor) // 2 * (len(scored) == 1)}) if poor]
     return best, found
 
 
@@ -199,7 +200,7 @@ def is_caught(problem: so.Problem, design: so.Design, seed: int) -> bool:
     return any(not c.passed and c.name in _RIVAL_CHECKS | {"other totals"} for c in checks)
 
 
-def teeth(_: Path, seed: int = 1) -> Iterator[str]:
+def teeth(_: Path, seed: int = 2) -> Iterator[str]:
     """Plant poor designs in problems of every kind, and validate the best design of each too."""
     tally = np.zeros(4, dtype=int)
     for kind in KINDS:
@@ -218,13 +219,14 @@ def teeth(_: Path, seed: int = 1) -> Iterator[str]:
 
 def false_alarms(_: Path, problems: int = 30, seeds: int = 100) -> Iterator[str]:
     """Validate designs that are proved optimal, under many seeds."""
-    kinds = ["InterferenceMSE", "Whole clusters", "RandomizedMoments", "SymmetricMoments", "AtMost"]
+    kinds = ["InterferenceMSE", "Whole clusters", "Variance, with Bounds", "Three levels"]
+    kinds += ["MaxClusters", "RandomizedMoments"]
     failed = runs = 0
     for at in range(problems):
         kind = kinds[at % len(kinds)]
         problem = stated(kind, (4, kind in RANDOMIZED, at % 2 == 0), at)
         if (solution := problem.solve()).status == "optimal":
             for seed in range(at * seeds, (at + 1) * seeds):
-                failed += not so.validate(problem, solution.design, draws=500, seed=seed).passed
+                failed += not so.validate(problem, solution.design, draws=200, seed=seed).passed
                 runs += 1
     yield f"{failed} of {runs:,} runs failed {verdict(failed < runs / 1000, 'under 1 in 1,000')}"

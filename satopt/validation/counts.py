@@ -24,6 +24,7 @@ _SEARCH_WORK, _LARGE_WORK, _LISTING_WORK = 2_000_000_000, 400_000_000, 3_000_000
 _LARGE = 200  # clusters
 _VALUES_PER_PAIR, _MOST_VALUES = 300, 500_000  # for each pair of clusters, and in all
 _FEWEST_VALUES, _MOST_LISTED = 90, 200_000
+_RESTARTING_VALUES, _MOST_RUNS = 200_000, 4
 _CLUSTER_COST = 10  # of making a row of counts
 _REPAIRS = 2
 _REPAIR_SECONDS = 5.0
@@ -79,6 +80,14 @@ def searched(
         most = min(work // (cost + slow // 2), _VALUES_PER_PAIR * clusters**2, _MOST_VALUES)
         budget = max(int(effort * most), _FEWEST_VALUES)
         best = anneal(land, rows, budget, rng) if len(rows) else Best()
+        # Levels and charges make deep local minima, which a small problem can afford to leave.
+        rugged = len(rows) and (region.allowed or region.rows.charges is not None)
+        affordable = min(work // cost, _RESTARTING_VALUES) // max(most, _FEWEST_VALUES)
+        for _ in range(min(affordable, _MOST_RUNS) - 1 if rugged and not slow else 0):
+            again = anneal(land, random_counts(program, 6, rng), budget, rng)
+            best.tried += again.tried
+            if again.counts is not None:
+                best.offer(again.counts[None], np.array([again.value]))
     # The search's own view of the limits only steers it. The region has the last word.
     return best if best.counts is not None and region.contains(best.counts) else Best()
 

@@ -18,10 +18,10 @@ Score = Callable[[Ints], Floats]
 
 _WALKERS, _TRIES = 6, 64
 _FEWEST_STEPS = 300  # With less to spend, the batches shrink and the walk does not.
-_HOT, _COLD = 0.5, 0.005  # in units of a small step's cost
-_CULLS = 12
+_HOT, _COLD = 1.0, 0.005  # in units of a small step's cost
+_CULLS = 6
 _PRICE_CHANGE = 1.15
-_PATIENCE = 6  # steps with no move, after which a walker is pushed on
+_PATIENCE = 4  # steps with no move, after which a walker is pushed on
 
 
 @dataclass(frozen=True, eq=False)

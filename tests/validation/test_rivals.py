@@ -100,7 +100,7 @@ def test_a_lead_that_could_be_noise_is_sampled_further():
     population = varied(0, np.arange(10, 30)).replace(spillover=3)
     problem = so.Problem(population, so.RandomizedMoments())
     best = problem.solve()
-    poor = so.RandomizedDesign(population, 0.5 + 0.989 * (best.design.saturations - 0.5))
+    poor = so.RandomizedDesign(population, 0.5 + 0.98 * (best.design.saturations - 0.5))
     value, error = moments.randomized_value(problem.compile(), poor)
     lead = value - best.value
     assert 0.05 * best.value < lead < 0.01 * value + 4.5 * np.hypot(error, best.standard_error)

@@ -41,7 +41,7 @@ class Lists:
 
     def saturations(self, counts: Ints) -> Floats:
         """Return the lists that rows stand for."""
-        if self.sums is not None:
+        if self.sums is not None and self.middle is not None:
             counts = np.hstack([counts, self.sums - counts, np.tile(self.middle, (len(counts), 1))])
         return counts / self.scale
 

@@ -17,9 +17,9 @@ from satopt.designs.sampling import affordable_rows
 from satopt.solvers import Program
 from satopt.solvers.moments.feasible_saturations import FeasibleSaturations
 from satopt.solvers.moments.limits import shared_limits
-from satopt.solvers.moments.value import MomentPolynomial, permuted_form
+from satopt.solvers.moments.value import permuted_form
 from satopt.validation.lists import SHAPE_PARAMETERS, Lists, feasible_lists
-from satopt.validation.surface import Formula, ResponseSurface, central_powers, regression_formula
+from satopt.validation.surface import Formula, ResponseSurface, exact_formula, regression_formula
 from satopt.validation.walk import Landscape, anneal, try_all
 
 _MOST_CLUSTERS = 2_000
@@ -78,9 +78,7 @@ class RandomizedSearch:
                 formula = regression_formula(form, levels, program.region.setting.share)
                 found += self._designs(lists, self._annealed(lists, formula))
             elif equal and (self._blocks is None or not form.exact):
-                exact = MomentPolynomial(form, program.total)
-                best = self._annealed(lists, lambda s, exact=exact: exact(central_powers(s)))
-                found += self._designs(lists, best)
+                found += self._designs(lists, self._annealed(lists, exact_formula(program)))
             else:
                 found += self._by_surface(lists)
         if not equal:

@@ -16,6 +16,8 @@ from formulations.moments.information import UNIDENTIFIED
 from formulations.support.typing import Floats, Ints
 from satopt.designs import RandomizedDesign
 from satopt.designs.base import cluster_order
+from satopt.solvers import Program
+from satopt.solvers.moments.value import MomentPolynomial, permuted_form
 
 Formula = Callable[[Floats], Floats]
 
@@ -27,6 +29,12 @@ def central_powers(saturations: Floats) -> Floats:
     x = saturations - saturations.mean(axis=1, keepdims=True)
     square = x * x
     return np.column_stack([(square * other).mean(axis=1) for other in (1, x, square)])
+
+
+def exact_formula(program: Program) -> Formula:
+    """Return the objective, for clusters of one size with no blocks."""
+    polynomial = MomentPolynomial(permuted_form(program), program.total)
+    return lambda saturations: polynomial(central_powers(saturations))
 
 
 def regression_formula(form: InformationForm, levels: Floats, share: float) -> Formula:

@@ -126,7 +126,7 @@ def anneal(land: Landscape, starts: Ints, budget: int, rng: np.random.Generator)
                 outside[walker] = excess[taken]
         prices = np.clip(prices * _PRICE_CHANGE ** np.where(outside > 0, 1, -1), 1e-2, 1e9)
         if best.counts is not None and (step + 1) % (steps // _CULLS + 1) == 0:
-            for walker in (0, 1 + levels[1:].argmax()):
+            for walker in (0, 1 + int(levels[1:].argmax())):
                 states[walker], levels[walker], outside[walker] = best.counts, best.value, 0
     return best
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from formulations.population.layout import Layout, as_text, require_distinct
+from formulations.population.ids import as_text, require_distinct
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.arithmetic import centred
 from formulations.support.errors import InputError
@@ -31,7 +32,7 @@ def read_covariates(layout: Layout, table: Any) -> pd.DataFrame:
     """Return a checked copy of a table, with one row for each unit in row order."""
     if isinstance(table, pd.Series | Mapping):
         table = pd.DataFrame(table)
-    checks.instance(table, "covariates", pd.DataFrame, "a DataFrame indexed by unit id")
+    table = checks.frame(table, "covariates", "a DataFrame indexed by unit id")
     require_distinct(table.columns, "column of covariates")
     if taken := [name for name in RESERVED if name in table.columns]:
         raise InputError(

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from formulations.population.layout import Layout, as_index, require_distinct, sort_order
+from formulations.population.ids import as_index, require_distinct, sort_order
+from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
 from formulations.support.typing import Bools, Floats, Sparse
@@ -25,7 +26,7 @@ def read_clusters(
 
     A quantity is given as a column's name, as numbers, or as None for the column of its own name.
     """
-    checks.instance(table, "table", pd.DataFrame, "a table with one row per cluster")
+    table = checks.frame(table, "table", "a table with one row per cluster")
     require_distinct(table.columns, "column in table")
     if table.empty:
         raise InputError("table is empty. Give one row per cluster.")

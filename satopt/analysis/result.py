@@ -52,7 +52,8 @@ class Analysis(Tabular):
         and against the lowest saturation ``spillover_treated`` and ``spillover_untreated``. Each
         has its CR2 error in ``_se`` and its degrees of freedom in ``_df``. ``clusters``,
         ``clusters_treated`` and ``clusters_untreated`` count the clusters that have outcomes.
-        There is none for over 25 saturations, or for a design that has no saturations.
+        Blocks are adjusted for. There is none for over 25 saturations,
+        or for a design that has no saturations.
     joint_tests : dict
         The p-values of ``"direct"`` and ``"spillover"``: that there is none at any saturation.
     weighting : str
@@ -125,7 +126,7 @@ class Analysis(Tabular):
         if self.p_value is not None:
             how = f"{cell(self.draws)} redraws"
             if self.degrees_of_freedom is not None:
-                how = f"Student's t with CR2 errors and {self.degrees_of_freedom:.1f} degrees of freedom"
+                how = f"Student's t with {self.degrees_of_freedom:.1f} degrees of freedom (CR2)"
             lines.append(f'The p-value tests "{self.null}", by {how}.')
         return (*lines, *self.notes)
 
@@ -172,7 +173,7 @@ class _SaturationTable(Tabular):
 
     def _footnotes(self) -> tuple[str, ...]:
         lines = []
-        if len(self.table) > 1:
+        if self.table.iloc[1:].filter(like="spillover").notna().any(axis=None):
             lines.append(
                 "Each spillover is that arm's mean less its mean at the lowest saturation."
             )

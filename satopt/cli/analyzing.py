@@ -7,10 +7,11 @@ from pathlib import Path
 from formulations.support.display import printable
 from formulations.support.errors import InputError, SatoptWarning
 from satopt.analysis import analyze
-from satopt.cli import inputs, output
+from satopt.cli import inputs, output, overview
 from satopt.cli.options.common import changed
 from satopt.cli.options.reading import EdgeFile, Format, Links, PlanningTable, Results
-from satopt.cli.results import read_graph, read_results
+from satopt.cli.options.trial import Model
+from satopt.cli.results import read_graph, read_results, regression_of
 from satopt.cli.saved_plan import SavedPlan
 
 
@@ -24,19 +25,25 @@ def run(
     seed: int,
     weighting: str,
     json: bool,
+    model: Model,
 ) -> None:
     """Read the design, what was fielded and the outcomes, and print the analysis."""
     design, plan = inputs.saved_design(saved), None
-    planned = None if design.saved_plan is None else SavedPlan(saved, design)
+    regression = regression_of(model)
+    if model.icc and not regression:
+        raise InputError("--icc is for a regression. Name its effect with --estimand.")
+    planned = None if design.saved_plan is None or regression else SavedPlan(saved, design)
     if planned is None and (idle := [f"--{name}" for name in changed(planning)]):
-        raise InputError(
-            f"{saved} holds a design but no plan, so its analysis is the difference in means, "
-            f"which adjusts for nothing. Leave out {' and '.join(idle)}."
-        )
+        cause = f"{saved} holds a design but no plan, so its analysis is the difference in means"
+        if regression:
+            cause = "--estimand and --exposure ask for a regression that was not planned"
+        raise InputError(f"{cause}, which adjusts for nothing. Leave out {' and '.join(idle)}.")
     # What the analysis warns of is among its notes.
     with output.Steps(2) as steps, warnings.catch_warnings(action="ignore", category=SatoptWarning):
         steps("Reading")
         fielded = read_results(design, results, form, planned and planned.columns.get("unit"))
+        clusters = len(design.layout.everyone.labels)
+        overview.show_results(len(design.units), clusters, None, fielded.table)
         if planned:
             plan = planned.load(planning, fielded, results, edges, links, form)
             notes = plan.population.notes
@@ -52,6 +59,7 @@ def run(
                 design,
                 fielded.assignment,
                 fielded.outcomes,
+                estimator=regression or "difference_in_means",
                 seed=seed,
                 weighting=weighting,
                 graph=graph and graph.to_frame(),

@@ -1,6 +1,7 @@
 """Each command's flags and help. The work is imported only when a command runs."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from typer.core import TyperCommand
 import satopt
 from satopt.cli.options.common import (
     Blocks,
+    Estimand,
     Force,
     Jobs,
     Json,
@@ -25,7 +27,10 @@ from satopt.cli.options.common import (
 from satopt.cli.options.limits import Limits
 from satopt.cli.options.reading import EdgeFile, Format, Guesses, Links, PlanningTable, Results
 from satopt.cli.options.sizing import Sizing
-from satopt.cli.options.trial import TrialModel, TrialTable
+from satopt.cli.options.trial import Model, TrialModel, TrialTable
+
+# As a shell reports a program that the signal itself has ended.
+INTERRUPTED, CLOSED_PIPE = 130, 141
 
 
 class _Command(TyperCommand):
@@ -35,13 +40,21 @@ class _Command(TyperCommand):
         # Imported here so that --help loads nothing numerical.
         from formulations.support.options import command_line
 
-        with command_line():
-            return super().invoke(ctx)
+        try:
+            with command_line():
+                return super().invoke(ctx)
+        # Typer would turn both into the exit code 1, which means that the validator failed.
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            raise typer.Exit(INTERRUPTED) from None
+        except BrokenPipeError:
+            raise typer.Exit(CLOSED_PIPE) from None
 
 
 class _App(typer.Typer):
     def command(self, *arguments: Any, **options: Any) -> Any:
-        return super().command(*arguments, cls=_Command, **options)
+        register = super().command(*arguments, cls=_Command, **options)
+        return lambda command: register(grouped(command))
 
 
 app = _App(
@@ -80,7 +93,6 @@ def overview(
         "  --covariates age,region --direct -0.5 --spillover -0.3 --seed 1 --out trial",
     )
 )
-@grouped
 def plan(
     context: typer.Context,
     guesses: Guesses,
@@ -90,7 +102,7 @@ def plan(
     ] = None,
     limits: Limits,
     blocks: Blocks = None,
-    estimand: Annotated[str, flag("NAME", "total, direct or spillover.")] = "total",
+    estimand: Estimand = "total",
     shape_sd: Annotated[
         float | None, flag("X", "How much spillover may have another shape. By default, a third.")
     ] = None,
@@ -108,15 +120,16 @@ def plan(
     Writes assignment.csv, design.json and report.html. Exits with 1 if the validator fails the
     plan, and with 2 on bad input.
     """
-    from satopt.cli import folder, inputs, output, planning
+    from satopt.cli import effects, folder, inputs, output, planning
 
+    effect = effects.effect(estimand)
     place, names = folder.destination(out, guesses.example, force), split_names(covariates)
     with output.Steps(planning.STEPS) as steps:
         steps("Reading")
         population, options = inputs.read(
             guesses, limits, edges, links, form, covariates=names, blocks=blocks, for_plan=True
         )
-        options |= {"estimand": estimand, "shape_sd": shape_sd}
+        options |= {"estimand": effect, "shape_sd": shape_sd}
         found = satopt.plan(population, seed=seed, n_jobs=n_jobs, progress=steps, **options)
         steps("Writing")
         columns = inputs.columns_to_save(guesses, edges, links, form, names)
@@ -134,13 +147,10 @@ def plan(
         "  --estimand 0@0.5,0@0 --exposure levels",
     )
 )
-@grouped
 def size(
     trial: Sizing,
     *,
-    estimand: Annotated[
-        str, flag("NAME", "total, direct, spillover, or two of OWN@SHARE, as in 0@0.5,0@0.")
-    ] = "total",
+    estimand: Estimand = "total",
     exposure: Annotated[str, flag("NAME", "linear, by_arm, levels or none.")] = "linear",
     saturations: Annotated[
         str | None, flag("X[:SHARE],...", "And their shares of the clusters. By default, the best.")
@@ -168,7 +178,6 @@ def size(
         "satopt design units.xlsx --baseline income --spillover 2 --kind balanced",
     )
 )
-@grouped
 def design(
     context: typer.Context,
     guesses: Guesses,
@@ -196,8 +205,10 @@ def design(
     The design is the best for the difference in means. satopt plan chooses the estimator too, which
     often gives less error and a narrower interval.
     """
+    from formulations.support import checks
     from satopt.cli import designing, folder, inputs, output
 
+    draws = draws if draws is None else checks.draws(draws)
     place = folder.destination(out, guesses.example, force)
     with output.Steps(designing.STEPS) as steps:
         steps("Reading")
@@ -216,7 +227,6 @@ def design(
         "satopt compare units.csv --baseline y --spillover 0.3 --solvers slsqp,search",
     )
 )
-@grouped
 def compare(
     guesses: Guesses,
     limits: Limits,
@@ -264,11 +274,11 @@ def assign(
         "satopt analyze trial/design.json assignment-with-outcomes.xlsx --outcome income",
     )
 )
-@grouped
 def analyze(
     design: SavedDesign,
     results: Results,
     planning: PlanningTable,
+    model: Model,
     *,
     seed: Annotated[int, flag("N", "Seeds the randomization test.")] = 0,
     weighting: Weighting = "unit",
@@ -280,21 +290,21 @@ def analyze(
     """Estimate the effect, test it and give an interval.
 
     If DESIGN holds a plan, this runs the planned analysis, which needs the graph and the covariates
-    that it was planned with.
+    that it was planned with. Otherwise it is the difference in means. --estimand or --exposure asks
+    for a regression instead.
     """
     from satopt.cli import analyzing
 
-    analyzing.run(design, results, planning, edges, links, form, seed, weighting, json)
+    analyzing.run(design, results, planning, edges, links, form, seed, weighting, json, model)
 
 
 @app.command(
     epilog=_examples(
         "satopt analyze-trial trial.csv --outcome income --cluster village --plot means.png",
         "satopt analyze-trial trial.dta --outcome income --saturation share --blocks district \\",
-        "  --exposure levels --own 0,0 --between 0.8,0.4 --weighting cluster",
+        "  --exposure levels --estimand 0@0.8,0@0.4 --weighting cluster",
     )
 )
-@grouped
 def analyze_trial(
     columns: TrialTable,
     model: TrialModel,
@@ -320,7 +330,6 @@ def analyze_trial(
         "satopt cluster network.graphml --clusters 200 --method metis",
     )
 )
-@grouped
 def cluster(
     edges: Annotated[Path, typer.Argument(help="The graph.")],
     *,

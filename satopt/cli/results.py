@@ -1,4 +1,4 @@
-"""Read what ``satopt analyze`` is given: the assignment, the outcomes and the graph."""
+"""Read what ``satopt analyze`` is given: the assignment, the outcomes, the graph, the model."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -6,12 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from formulations import Regression
 from formulations.support import checks
 from formulations.support.errors import InputError
+from satopt.cli.effects import effect
 from satopt.cli.options.reading import EdgeFile, Format, Links, Results
+from satopt.cli.options.trial import Model
 from satopt.designs import Design
 from satopt.io import read_edges
-from satopt.io.assignment import match_units, read_treated
+from satopt.io.assignment import match_units, read_treated, require_clusters
 from satopt.io.edges import Edges
 from satopt.io.formats import read_table
 from satopt.io.table import Table
@@ -41,13 +44,14 @@ def read_results(design: Design, results: Results, form: Format, planned_unit: A
     outcomes = pd.Series(table.numbers(results.outcome, "outcome", missing=True), ids)
     if fielded is not table:
         ids = match_units(fielded, units, similar_ids=similar)
+    clusters = design.clusters[units.get_indexer(ids)]
+    require_clusters(fielded, ids, clusters)
     assignment = pd.DataFrame({"unit": ids, "treated": read_treated(fielded)})
     if design.saved_plan is not None and "saturation" in fielded:
         assignment["saturation"] = fielded.numbers("saturation")
     elif "saturation" in fielded:
         # Only a planned estimator depends on it, so for other analyses a damaged one is left out.
         with suppress(InputError):
-            clusters = design.clusters[units.get_indexer(ids)]
             assignment["saturation"] = fielded.per_cluster("saturation", clusters)[clusters].array
     if fielded is not table and "treated" in table:
         _compare_treatments(table, outcomes.index, assignment, fielded.file)
@@ -84,8 +88,19 @@ def read_graph(
         similar_ids=similar_ids,
         encoding=form.encoding,
         decimal=form.decimal,
+        missing=form.missing,
         separator=edges.edge_separator,
         sheet=edges.edge_sheet,
         header=edges.edge_header,
         **vars(links),
     )
+
+
+def regression_of(model: Model) -> Regression | None:
+    """Return the regression that the flags name, or None if they name no effect and no exposure."""
+    if model.estimand is None and model.exposure is None:
+        return None
+    names = ("linear", "by_arm", "levels", "none")
+    exposure = checks.choice(model.exposure or "linear", "--exposure", names)
+    estimand = effect(model.estimand or "total")
+    return Regression(estimand, exposure=None if exposure == "none" else exposure, icc=model.icc)

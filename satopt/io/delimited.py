@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from formulations.support.errors import InputError
 from formulations.support.options import option
 from satopt.io import limits
+from satopt.io.messages import counted
 from satopt.io.repeated import categorical_cells
 
 # "#12" may be an id, so a comment has a space or a second mark, or else no separator at all.
@@ -22,6 +24,16 @@ _COMMENT = r"[#%](?:[ #%]|\s*$)"
 def _lines(data: bytes) -> Iterator[str]:
     # A sample may end in the middle of a character.
     return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="")
+
+
+@contextmanager
+def long_cells() -> Iterator[None]:
+    """Lift the csv module's limit on a cell, which holds for the whole process, for a while."""
+    before = csv.field_size_limit(limits.MOST["bytes in a line"])
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 class Records:
@@ -66,7 +78,7 @@ class Records:
         except csv.Error:
             raise InputError(
                 f"{self._name}, line {self.line - len(self._open) + 1}: a quotation mark is not "
-                "closed, or a cell is too long. Close or remove the mark."
+                "closed. Close or remove the mark."
             ) from None
 
 
@@ -95,7 +107,9 @@ def regular(body: bytes, separator: str, width: int, first: int, edges: bool) ->
             low_memory=False,  # in chunks, pandas lets some overlong rows through
         )
         cells = cells.iloc[1:].set_axis(lines)  # fails if a cell spans lines
-    except ValueError:
+    except ValueError as error:
+        if "out of memory" in str(error):
+            raise MemoryError from None
         return None
     if (open_ended := cells[width - 1].to_numpy() == "").any():
         empty = (cells[open_ended] == "").all(axis=1)
@@ -114,9 +128,9 @@ def irregular(records: Records, name: str, width: int, separator: str, prefix: s
         # Between spaces, nothing shows which of the cells is the missing one.
         if "".join(cells[width:]).strip() or (len(cells) < width and separator == " "):
             raise InputError(
-                f"{name}, line {line}: there are {len(cells)} cells, but the table has {width} "
-                f"columns. Give each row {width} cells, with quotes around any that holds "
-                f"{separator!r}, or set {option(prefix + 'separator')}."
+                f"{name}, line {line}: there are {len(cells)} cells, but the table has "
+                f"{counted(width, 'column')}. Give each row as many, with quotes around any "
+                f"cell that holds {separator!r}, or set {option(prefix + 'separator')}."
             )
         if len(cells) < width:
             short.append(line)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -27,6 +28,9 @@ SavedDesign = Annotated[Path, Argument(metavar="DESIGN", help="The saved design.
 Out = Annotated[Path | None, flag("DIR", "Where to write.  [default: satopt-output]")]
 Blocks = Annotated[str | None, flag("COL", "Randomize inside these blocks of clusters.")]
 Jobs = Annotated[int, flag("N", "Worker processes; -1 for all cores.")]
+Estimand = Annotated[
+    str, flag("NAME", "total, direct, spillover, or two of OWN@SHARE, as in 0@0.5,0@0.")
+]
 Weighting = Annotated[str, flag("unit|cluster", "What weighs equally.")]
 SimilarIds = Annotated[
     str, flag("RULE", "Ids that differ only in case or zeros: refuse, same or distinct.")
@@ -48,7 +52,7 @@ def split_names(given: list[str] | None) -> list[str]:
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of a command's dataclass parameters as flags of their own."""
+    """Show typer the fields of a command's dataclass parameters as flags, and expand its paths."""
     groups: dict[str, type] = {}
     flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
@@ -60,6 +64,8 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
+        # Expanded once, here, so that the path that is checked is the one that is written.
+        values |= {k: Path(os.path.expanduser(v)) for k, v in values.items() if isinstance(v, Path)}
         for name, group in groups.items():
             values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
         command(**values)

@@ -3,11 +3,18 @@
 The estimate's variance is V = V_b + V_w: a part from the clusters' means and a part from inside the
 clusters. A test must estimate the first from few residuals and the second from many, which gives
 Satterthwaite's degrees of freedom, V² / (V_b² / df_b + V_w² / df_w). The power is that of Student's
-t with these.
+t with these. A covariate that takes k of the df_b is by chance unbalanced too, which multiplies V_b
+by 1 + k / (df_b − 1) on average.
 
 A randomization test with K equally likely values of its statistic has only the p-values 1/K, 2/K,
 and so on. So the level used is the largest of those below alpha, and if there is none, the trial
-is too small whatever the effect.
+is too small whatever the effect. So coarse a test has less power than t at the same level. Taking a
+quarter of 1/K off the level matches the enumerated test on 8 to 12 whole clusters.
+
+The analysis also widens its interval by a factor f, where that is above 1, in case the arms'
+variances differ. If they do not, f still varies by chance, as long as some clusters weigh more than
+others. With the parts' shares of the variance p in the real draw and q on average over redraws,
+f² has a variance of about 2 (Σp² − Σq²). The critical value is multiplied by the mean of max(f, 1).
 """
 
 import math
@@ -15,11 +22,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from formulations.estimators.regression import Regression
 from formulations.moments.information import UNIDENTIFIED
 from formulations.support.typing import Floats, Ints
 from satopt.planning.sizing.shares import Shares, whole_clusters
 
 _MANY = 30.0  # The logarithm of so many arrangements that the test's level is alpha.
+_COARSENESS = 0.25  # of 1/K
+# Less costs under half a point of power, and would part an odd number of whole clusters from the
+# textbook's figure.
+_LEAST_WIDENING = 1.01
 _NEGLIGIBLE = 1e-6  # of the variance
 
 
@@ -32,9 +44,11 @@ class Trial:
     tally : numpy.ndarray
     standard_error, freedom : float
     level : float
-        The chance that the test rejects when there is no effect. At most alpha.
+        That of the t test that stands for the randomization test. At most alpha.
     flaw : str
         Why the trial is too small to analyse; empty if it is not.
+    widening : float
+        The mean factor by which the analysis widens the interval.
     """
 
     tally: Ints
@@ -42,6 +56,7 @@ class Trial:
     freedom: float = 0.0
     level: float = 0.0
     flaw: str = ""
+    widening: float = 1.0
 
     def power(self, effect: float) -> float:
         """Return the chance that the two-sided test rejects."""
@@ -49,7 +64,7 @@ class Trial:
 
         if self.flaw:
             return 0.0
-        critical = -stdtrit(self.freedom, self.level / 2)
+        critical = -stdtrit(self.freedom, self.level / 2) * self.widening
         # SciPy gives NaN for a tail that is too small to compute.
         ends = nctdtr(self.freedom, abs(effect) / self.standard_error, [-critical, critical])
         below, upto = np.nan_to_num(ends)
@@ -69,12 +84,18 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The trials that differ only in their number of clusters."""
+    """The trials that differ only in their number of clusters.
+
+    Attributes
+    ----------
+    adjusted : Regression or None
+        The estimator, if it will have a covariate.
+    """
 
     shares: Shares
     cluster_size: int
     alpha: float
-    covariates: int
+    adjusted: Regression | None
 
     def of(self, clusters: int) -> Trial:
         """Return the one with so many: of the sound ways to divide them, the most precise."""
@@ -90,22 +111,46 @@ class Trials:
             return Trial(tally, flaw=flaw)
         if information.variances(1.0 * tally[None])[0] >= UNIDENTIFIED:
             return Trial(tally, flaw="the effect is not identified")
-        u, parts = information.loadings(1.0 * tally[None])[0][0], []
-        residuals = []
+        u, lost = information.loadings(1.0 * tally[None])[0][0], self._covariate_cost(clusters)
+        parts, residuals = [], []
         for matrices, observations in (
-            (information.between, clusters - self.covariates),
+            (information.between, clusters - lost),
             (information.within, clusters * (self.cluster_size - 1)),
         ):
             parts.append(tally * np.einsum("i,nij,j->n", u, matrices, u))
             rank = np.linalg.matrix_rank(np.tensordot(tally, matrices, 1), hermitian=True)
             residuals.append(max(observations - rank, 1))
+        parts[0] *= 1 + lost / max(residuals[0] - 1, 1)
         between, within = np.array(parts) / (variance := float(np.sum(parts)))
         freedom = 1 / (between.sum() ** 2 / residuals[0] + within.sum() ** 2 / residuals[1])
         values = math.exp(min(self._log_arrangements(tally, between, within), _MANY)) / 2
         # A p-value that equals alpha would be missed half the time, since redraws are sampled.
-        level = (math.ceil(self.alpha * values - 1e-6) - 1) / values
+        level = (math.ceil(self.alpha * values - 1e-6) - 1 - _COARSENESS) / values
         flaw = "the randomization test has too few arrangements to reject" if level <= 0 else ""
-        return Trial(tally, math.sqrt(variance), float(freedom), level, flaw)
+        widening = self._mean_widening(tally, between, within)
+        return Trial(tally, math.sqrt(variance), float(freedom), level, flaw, widening)
+
+    def _mean_widening(self, tally: Ints, between: Floats, within: Floats) -> float:
+        """Return the mean of max(f, 1), taking f to be normal."""
+        from scipy.special import ndtr, stdtrit
+
+        used, size = tally > 0, self.cluster_size
+        real = ((between**2 + within**2 / size)[used] / tally[used]).sum()
+        usual = (between.sum() ** 2 + within.sum() ** 2 / size) / tally.sum()
+        if real <= usual * (1 + _NEGLIGIBLE):
+            return 1.0
+        mine, theirs = stdtrit(np.maximum([1 / real - 1, 1 / usual - 1], 1), 1 - self.alpha / 2)
+        excess, spread = mine / theirs - 1, math.sqrt((real - usual) / 2)
+        density = math.exp(-((excess / spread) ** 2) / 2) / math.sqrt(2 * math.pi)
+        mean = float(1 + excess * ndtr(excess / spread) + spread * density)
+        return mean if mean > _LEAST_WIDENING else 1.0
+
+    def _covariate_cost(self, clusters: int) -> float:
+        """Return the degrees of freedom between clusters that fitting a covariate takes."""
+        if self.adjusted is None:
+            return 0.0
+        # With no slope of its own for the cluster mean, most of the fit comes from inside clusters.
+        return 1.0 if self.adjusted.cluster_means(clusters) else 1 / self.cluster_size
 
     def _log_arrangements(self, tally: Ints, between: Floats, within: Floats) -> float:
         """Count the draws that weigh outcomes differently. Half may be mirror images of others."""
@@ -116,6 +161,9 @@ class Trials:
         )
         for at in np.flatnonzero(within > _NEGLIGIBLE):
             ways += tally[at] * _log_ways(counts[at], size - counts[at])
+        if size == 1:  # Rounding a saturation is then what picks the treated.
+            treated = tally * self.shares.saturations
+            ways += sum(map(_log_ways, treated, tally - treated))
         return ways
 
 

@@ -14,6 +14,7 @@ from benchmarks import (
     sizing,
     solving,
     starting,
+    validating,
 )
 
 BENCHMARKS = {
@@ -30,6 +31,8 @@ BENCHMARKS = {
     "hubs": scaling.hubs,
     "plan": planning.on_the_counties,
     "sizing": sizing.promised_power,
+    "teeth": validating.teeth,
+    "alarms": validating.false_alarms,
     "coverage": coverage.coverage,
 }
 

@@ -27,6 +27,8 @@ def conditional_moments(population: Population, counts: Ints) -> tuple[Floats, F
 
 def evaluation_cost(population: Population) -> int:
     """Return the rough number of operations that one row of counts takes."""
+    if not population.measures_the_eligible:  # There is no formula, so units are drawn.
+        return 100 * population.n_units
     links = [s.between for s in population.sources if s.between is not None]
     return 20 * len(population.sizes) + sum(b.unit_strength.nnz + 4 * b.strength.nnz for b in links)
 

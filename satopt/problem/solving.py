@@ -47,7 +47,7 @@ def run_route(
     program: Program, solvers: list[Solver], options: SolverOptions, start: Design | None = None
 ) -> Progress:
     """Run each solver from the best design so far. Only a route of one lets a failure through."""
-    progress = Progress(0.0 if program.randomized else program.form.floor)
+    progress = Progress(program.objective.floor)
     if start is not None:
         _warm_start(program, start, options, progress)
     for at, solver in enumerate(solvers):
@@ -217,7 +217,7 @@ def _audit(
 
 def _settle_bound(program: Program, progress: Progress) -> None:
     """Put a bound that meets the value up to rounding error on it; drop one that passes it."""
-    floor = 0.0 if program.randomized else program.form.floor
+    floor = program.objective.floor
     noise = 0.0 if program.randomized else 1e-15 * program.scale
     progress.value = max(progress.value, floor)
     if progress.bound > progress.value + _ROUNDING_ERROR * abs(progress.value) + noise:

@@ -19,6 +19,7 @@ from satopt.solvers.milp import Empty, nearest_counts
 from satopt.solvers.totals import round_to_total
 
 _MOST_CLUSTERS_FOR_MILP_FIRST = 200
+_MOST_ROWS_ONE_BY_ONE = 50
 _REPAIR_MOVES = 100_000
 _STARTS = 6
 _CUTS = 60
@@ -45,10 +46,26 @@ def nearest_feasible(region: Region, saturations: Floats, clock: Clock) -> Ints 
         if at is None and not skipped and not (len(every) and clock.expired):
             raise Empty
         return None if at is None else every[at]
+    if _has_a_row_out_of_reach(region):
+        raise Empty
     counts = _repair_linear(region, region.rows, target, clock)
     if counts is None or region.contains(counts):
         return counts
     return _repair_nonlinear(region, counts, saturations, clock)
+
+
+def _has_a_row_out_of_reach(region: Region) -> bool:
+    """Try the cheapest clusters first, and the dearest: HiGHS cannot settle a narrow miss."""
+    rows, room = region.rows, region.upper - region.lower
+    for at in range(min(len(rows), _MOST_ROWS_ONE_BY_ONE)):
+        costs = rows.matrix[[at]].toarray()[0] / region.sizes
+        for sign, limit in ((1, rows.high[at]), (-1, -rows.low[at])):
+            order, counts = np.argsort(sign * costs), region.lower.copy()
+            before = np.cumsum(room[order]) - room[order]
+            counts[order] += np.clip(region.total - counts.sum() - before, 0, room[order])
+            if sign * costs @ counts > limit + 2 * rows.tolerance[at]:
+                return True
+    return False
 
 
 def _repair_linear(region: Region, rows: Rows, target: Floats, clock: Clock) -> Ints | None:

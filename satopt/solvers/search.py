@@ -21,10 +21,12 @@ from satopt.solvers.climbing import climb, first_meeting_nonlinear, scorer
 from satopt.solvers.enumeration import candidates
 from satopt.solvers.feasibility import nearest_feasible
 from satopt.solvers.incumbent import Incumbent
+from satopt.solvers.neighbourhoods import search_neighbourhoods
 from satopt.solvers.program import Program
 
 _FIRST_LOOK = 0.05
 _SURROGATES = 8
+_NEIGHBOURHOOD_WORK = 6_000_000_000
 _CLIMBING_WORK = 3_000_000_000
 _CLIMBING_EVALUATIONS = (2000, 150_000)
 
@@ -120,10 +122,14 @@ class Search:
             best.offer(nearest_feasible(region, hint / program.sizes, clock.part(0.6)))
         # Designs on a few levels lie far apart, and a walk must be hotter to pass between them.
         hot = 3.0 if region.allowed else 0.3
+        walking = clock.part(0.4) if region.allowed else clock
         for heat, share in ((0.0, 0.15), (hot, 0.35), (hot / 10, 0.35), (0.0, 0.15)):
             if best.gap > options.gap:
                 budget = int(share * evaluations) + 1
-                best.offer(climb(score, region, best.counts, rng, budget, clock, heat=heat))
+                best.offer(climb(score, region, best.counts, rng, budget, walking, heat=heat))
+        if region.allowed:
+            designs = _NEIGHBOURHOOD_WORK // (cost + 20 * len(region.sizes))
+            search_neighbourhoods(best, int(self.effort * designs), options)
 
 
 def _enumerate(program: Program, every: Ints, options: SolverOptions) -> SolverResult:

@@ -109,3 +109,15 @@ def test_a_distant_total_is_found_under_a_nonlinear_limit(limit):
     with pytest.raises(so.InfeasibleError) as caught:
         solve(None, limit, treated=35)
     assert caught.value.nearest_totals == (8,)
+
+
+def test_a_budget_that_is_short_by_one_in_millions_is_infeasible():
+    population, costs = so.Population(np.arange(240) // 20), 1_000_003 * np.arange(1, 13)
+
+    def problem(limit):
+        return so.Problem(population, so.Variance(), constraints=[so.Budget(costs, limit)])
+
+    least = 20 * int(costs[:6].sum())
+    assert problem(least).solve().design.counts.tolist() == [20] * 6 + [0] * 6
+    with pytest.raises(so.InfeasibleError, match="Budget"):
+        problem(least - 1).solve()

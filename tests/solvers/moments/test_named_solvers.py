@@ -67,3 +67,5 @@ def test_a_negative_asymptotic_value_is_not_floored(monkeypatch):
     for result in (solve(compiled), SOLVERS["osqp"].solve(compiled, SolverOptions())):
         assert randomized_value(compiled, result.design)[0] == pytest.approx(0.1 - 0.25)
         assert result.bound == pytest.approx(0.1 - 0.25, abs=1e-5)
+    solution = so.Problem(varied(0, [4] * 4), so.SymmetricMoments(exact=False)).solve()
+    assert (solution.value, solution.bound) == pytest.approx((-0.15, -0.15))

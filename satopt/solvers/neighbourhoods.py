@@ -30,8 +30,7 @@ def search_neighbourhoods(best: Incumbent, designs: int, options: SolverOptions)
         if len(region.rows):
             rows = rows[~region.rows.excess(rows / region.sizes).any(axis=1)]
         values = score(rows) if len(rows) else np.zeros(0)
-        better = np.flatnonzero(values < best.value)
-        better = rows[better[np.argsort(values[better], kind="stable")]]
+        better = rows[np.argsort(values, kind="stable")[: (values < best.value).sum()]]
         if (at := first_meeting_nonlinear(region, better, clock)) is not None:
             best.offer(better[at])
 

@@ -1,5 +1,6 @@
 """Problems of the user's own: covariate balance over whole schools, and many constraints."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -60,7 +61,7 @@ def _best_draw(effects: Floats, sizes: Ints, total: int) -> float:
 def _highs(effects: Floats, sizes: Ints, total: int, seconds: float) -> float:
     z = cp.Variable(len(sizes), boolean=True)
     problem = cp.Problem(cp.Minimize(cp.norm_inf(effects @ z)), [sizes @ z == total])
-    with quiet(), suppress(cp.SolverError):
+    with quiet(), suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
         problem.solve(solver="HIGHS", time_limit=seconds)
     return np.inf if z.value is None else float(np.abs(effects @ np.rint(z.value)).max())
 
@@ -71,7 +72,7 @@ def many_constraints(data: Path) -> Iterator[str]:
     population = populations.population(*populations.network(1000, 40, 10))
     limits = {
         "no constraint": [],
-        "1,000 linear rows": [so.ConvexConstraint(lambda pi: cp.diff(pi) <= 0.6)],
+        "999 linear rows": [so.ConvexConstraint(lambda pi: cp.diff(pi) <= 0.6)],
         "a norm": [so.ConvexConstraint(lambda pi: cp.norm(pi - 0.5) <= 12)],
         "a NumPy function": [so.SmoothConstraint(lambda pi: 0.144 - np.var(pi))],
         "AtMost(SutvaMSE)": [so.AtMost(so.SutvaMSE(), 2e-4)],

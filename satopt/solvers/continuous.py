@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from formulations.forms.nonlinear import NonlinearLimit
 from formulations.forms.region import Region
@@ -40,19 +40,21 @@ def descend(
         return {"type": "ineq", "fun": timed(curve.relative_slack)}
 
     typical, rows = sizes.mean(), region.linear_rows.per_unit(sizes)
-    limits = [optimize.LinearConstraint(sizes / typical, *[region.total / typical] * 2)]
+    limits = [scipy.optimize.LinearConstraint(sizes / typical, *[region.total / typical] * 2)]
     if len(rows):
         matrix = rows.matrix.toarray() * sizes / typical
-        limits.append(optimize.LinearConstraint(matrix, rows.low / typical, rows.high / typical))
+        limits.append(
+            scipy.optimize.LinearConstraint(matrix, rows.low / typical, rows.high / typical)
+        )
     with clock.interrupting(), warnings.catch_warnings():
         # It warns of steps past the bounds, which are clipped above.
         warnings.simplefilter("ignore", RuntimeWarning)
-        result = optimize.minimize(
+        result = scipy.optimize.minimize(
             timed(value),
             start,
             jac=timed(gradient),
             method="SLSQP",
-            bounds=optimize.Bounds(lower, upper),
+            bounds=scipy.optimize.Bounds(lower, upper),
             constraints=[*limits, *map(inequality, region.curves)],
             callback=remember,
             options={"maxiter": 200 + len(sizes), "ftol": 1e-10},

@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 from formulations.forms.region import Region
 from formulations.forms.rows import Rows
@@ -91,11 +92,11 @@ def _solve(
         for side in (1, 2)
     )
     solve = partial(
-        optimize.milp,
+        scipy.optimize.milp,
         np.concatenate([cost, np.full(m, float(target is not None)), np.zeros(binaries)]),
         constraints=(sparse.block_array([b[0] for b in blocks], format="csr"), low, high),
         integrality=np.repeat([1, 0, 1], [m, m, binaries]),
-        bounds=optimize.Bounds(
+        bounds=scipy.optimize.Bounds(
             np.concatenate([region.lower, np.zeros(m + binaries)]),
             np.concatenate([region.upper, np.full(m, np.inf), np.ones(binaries)]),
         ),

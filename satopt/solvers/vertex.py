@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from formulations.forms.region import Region
 from formulations.support.errors import SolverError
@@ -116,8 +116,10 @@ def _shift(values: Ints, by: int) -> Ints:
 def _estimate(room: Ints, left: int) -> int:
     """Count by a normal approximation to the subset sums, tilted to have the right mean."""
     widths, wanted = room / room.max(), left / room.max()
-    tilt = optimize.brentq(lambda t: widths @ special.expit(t * widths) - wanted, -1e12, 1.0)
-    filled = special.expit(tilt * widths)
+    tilt = scipy.optimize.brentq(
+        lambda t: widths @ scipy.special.expit(t * widths) - wanted, -1e12, 1.0
+    )
+    filled = scipy.special.expit(tilt * widths)
     log_subsets = np.logaddexp(0, tilt * widths).sum() - tilt * wanted
     density = 1 / math.sqrt(2 * math.pi * max(widths**2 @ (filled * (1 - filled)), 1.0))
     aligned = (room == room[0]).all() and left % room[0] == 0

@@ -13,6 +13,7 @@ however inaccurate that is.
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from formulations.estimators.exposure_models import SAME_LEVEL
 from formulations.support.errors import SolverError
@@ -88,8 +89,6 @@ def condensed(menu: Menu, shares: Floats) -> Floats:
     An interior-point solver spreads its optimum over every count. By Carathéodory's theorem few
     are needed, and an active-set method for non-negative least squares finds such a set.
     """
-    from scipy import optimize
-
     used = np.flatnonzero(shares)
     rows = [np.ones(len(used)), menu.steps[used]]
     for _, term in menu.value.terms:
@@ -98,7 +97,7 @@ def condensed(menu: Menu, shares: Floats) -> Floats:
     sums = np.array([row / np.abs(row).max() for row in rows if row.any()])
     few = np.zeros(len(shares))
     try:
-        few[used] = optimize.nnls(sums, sums @ shares[used])[0]
+        few[used] = scipy.optimize.nnls(sums, sums @ shares[used])[0]
     except RuntimeError:
         return shares
     return few
@@ -109,11 +108,9 @@ def _largest_mean(values: Floats, steps: Ints, low: float, high: float) -> float
 
     Any Lagrange multiplier of that range gives a bound, and a linear program suggests the best.
     """
-    from scipy import optimize
-
     unit, multiplier = np.abs(values).max() or 1.0, 0.0
     with quiet():
-        found = optimize.linprog(
+        found = scipy.optimize.linprog(
             -values / unit, [steps, -steps], [high, -low], [np.ones(len(steps))], [1]
         )
     if found.success:

@@ -14,7 +14,7 @@ cannot make it wrong.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from formulations.forms.quartic import Quartic
 from formulations.forms.region import Region
@@ -104,12 +104,12 @@ def _ascend(relaxation: Relaxation, grid: Grid, start: Floats, smoothing: float)
         return -(smooth + common) / smoothing, -slope * unit / smoothing
 
     lower = np.r_[-np.inf, np.zeros(len(start) - 1)]
-    result = optimize.minimize(
+    result = scipy.optimize.minimize(
         loss,
         start / np.where(unit > 0, unit, 1),
         jac=True,
         method="L-BFGS-B",
-        bounds=optimize.Bounds(lower, np.inf),
+        bounds=scipy.optimize.Bounds(lower, np.inf),
         options={"maxfun": 60, "ftol": 1e-15, "gtol": 1e-2},
     )
     return np.maximum(result.x, lower) * unit if np.isfinite(result.x).all() else start

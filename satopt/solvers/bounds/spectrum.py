@@ -15,7 +15,7 @@ and are wrong with a probability under 10⁻²⁴, however poor the estimates we
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+import scipy
 
 from formulations.support.typing import Floats
 
@@ -62,5 +62,5 @@ def _estimates(times: Callable[[Floats], Floats], start: Floats) -> tuple[float,
             break
         betas.append(beta)
         before, now = now, after / beta
-    values = eigvalsh_tridiagonal(alphas, betas[: len(alphas) - 1])
+    values = scipy.linalg.eigvalsh_tridiagonal(alphas, betas[: len(alphas) - 1])
     return values[0], values[-1]

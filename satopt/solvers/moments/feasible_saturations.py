@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from formulations.forms.region import Region
 from formulations.support.typing import Floats
@@ -132,7 +132,7 @@ class FeasibleSaturations:
         if min(self.centre - self.lower, self.upper - self.centre) < NOISE:
             return np.full(self.clusters, self.centre)
         ends = self.lower - target[-1], self.upper - target[0]
-        shift = 0 if abs(excess(0)) < 1e-15 else optimize.brentq(excess, *ends, xtol=1e-16)
+        shift = 0 if abs(excess(0)) < 1e-15 else scipy.optimize.brentq(excess, *ends, xtol=1e-16)
         return np.clip(target + shift, self.lower, self.upper)
 
     def _within_budget(self, saturations: Floats) -> Floats:

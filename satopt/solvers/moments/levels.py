@@ -4,7 +4,7 @@ import math
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from formulations.support.typing import Floats
 from satopt._quiet import quiet
@@ -82,7 +82,7 @@ def _solve(
     most = np.concatenate([np.zeros(n - 1), wanted, -wanted, [needed, -needed]])
     least, greatest = clusters * (np.array(misses) + NOISE / 2)
     with quiet():
-        result = optimize.milp(
+        result = scipy.optimize.milp(
             np.concatenate([np.zeros(n), closeness * gaps, [1 - closeness]]),
             constraints=(rows, -np.inf, most),
             integrality=np.repeat([1, 0], [n, n + 1]),

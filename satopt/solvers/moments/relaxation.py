@@ -19,7 +19,7 @@ so it holds whatever the accuracy of the solver.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from formulations.support.typing import Floats, Ints
 from satopt.solvers.moments.families import Family
@@ -134,7 +134,7 @@ def _dual(costs: Floats, limits: Floats, cap: float) -> tuple[float, Floats, Flo
     """
     lines, options = costs.shape
     groups = [1, lines, len(limits)]
-    result = optimize.linprog(
+    result = scipy.optimize.linprog(
         np.repeat([-1.0, 0, 0], groups),
         A_ub=np.vstack([np.ones(options), -costs, -limits]).T,
         b_ub=np.zeros(options),

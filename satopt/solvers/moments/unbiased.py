@@ -9,7 +9,7 @@ have biases of opposite signs, the root on the line between them is found by Bre
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from formulations.moments.conditional import conditional_moments, evaluation_cost
 from formulations.moments.expansion import bias_form
@@ -107,5 +107,5 @@ def unbiased_design(
 
     # A sampled bias jumps a little wherever a draw's rounding changes, so it has no finer root.
     close = 1e-4 if bias(between(0.5), 4, seed)[1] else 1e-14
-    root = optimize.brentq(signed, 0, 1, xtol=close, maxiter=_MOST_STEPS, disp=False)
+    root = scipy.optimize.brentq(signed, 0, 1, xtol=close, maxiter=_MOST_STEPS, disp=False)
     return feasible.designs([between(root).saturations])

@@ -42,7 +42,7 @@ def convex(built: Any, variable: Expression, owner: str, other: str) -> Any:
         if np.isnan(leaf.value.data if hasattr(leaf.value, "nnz") else leaf.value).any():
             raise InputError(f"{owner} holds NaN in {_brief(built)}. Give numbers.")
     try:
-        built = _rewritten(built, _with_known_sign)
+        built = rewritten(built, _with_known_sign)
         accepted = built.is_convex() if hasattr(built, "is_convex") else built.is_dcp()
     except Exception as error:
         raise InputError(
@@ -62,11 +62,12 @@ def substituted(built: Any, old: Expression, new: Expression) -> Any:
 
     Calling the user's function again could give another one, if what it reads has changed.
     """
-    return _rewritten(built, lambda node: new if node is old else node)
+    return rewritten(built, lambda node: new if node is old else node)
 
 
-def _rewritten(node: Any, change: Callable[[Any], Any]) -> Any:
-    arguments = [_rewritten(argument, change) for argument in node.args]
+def rewritten(node: Any, change: Callable[[Any], Any]) -> Any:
+    """Return an expression with ``change`` applied to each node, from the leaves up."""
+    arguments = [rewritten(argument, change) for argument in node.args]
     same = all(new is old for new, old in zip(arguments, node.args, strict=True))
     return change(node if same else node.copy(arguments))
 

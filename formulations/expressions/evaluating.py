@@ -7,6 +7,7 @@ could not be evaluated. The last is recorded, because a proof that passes over s
 import numpy as np
 
 from formulations.expressions.batching import batched, value_at
+from formulations.expressions.singular import with_rank_decided
 from formulations.support.callbacks import CVXPY_CALL_COST, UNEVALUATED
 from formulations.support.typing import Bools, Expression, Floats
 
@@ -19,7 +20,7 @@ class Entries:
     """An expression's entries at rows of saturations: NaN wherever cvxpy fails to compute them."""
 
     def __init__(self, expression: Expression, variable: Expression) -> None:
-        self._expression, self._variable = expression, variable
+        self._expression, self._variable = with_rank_decided(expression), variable
         self._batched = batched(expression, variable)
         self.is_batched = self._batched is not None
         self.cost = CVXPY_CALL_COST if self._batched is None else 100 + self._batched.cost

@@ -9,6 +9,7 @@ import numpy as np
 
 from formulations.expressions import checking
 from formulations.expressions.evaluating import Domain, Entries
+from formulations.expressions.singular import SINGULAR
 from formulations.forms.base import Form
 from formulations.forms.curvature import Curvature
 from formulations.forms.region import Region
@@ -127,8 +128,9 @@ class ConvexForm(_Callback):
 
     def _subgradient(self, saturations: Floats) -> Floats | None:
         variable, expression = self._built
-        if not np.isfinite(self.value(saturations)):
-            return None
+        with SINGULAR.watching() as singular:
+            if not np.isfinite(self.value(saturations)) or singular:
+                return None
         variable.save_value(saturations)
         try:
             slope = expression.grad.get(variable)

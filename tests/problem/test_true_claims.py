@@ -94,3 +94,20 @@ def test_what_compiled_code_prints_stays_off_standard_output(capfd):
         os.write(1, b"HiGHS")
     os.write(1, b"{}")
     assert capfd.readouterr() == ("{}", "HiGHS")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_singular_matrix_has_the_value_that_the_mathematics_gives(seed):
+    """One cluster treated gives a matrix of rank one, which rounding may let cvxpy factorise."""
+    rows = np.random.default_rng(seed).normal(size=(2, 5)) * [[1e6], [1e-3]]
+    one, two = (so.DeterministicDesign(FIVE, n) for n in ([0, 0, 1, 0, 0], [0, 0, 1, 0, 1]))
+
+    def value(atom, design):
+        objective = so.Convex(lambda pi: atom(rows @ cp.diag(pi) @ rows.T))
+        return so.Problem(FIVE, objective, treated=1).value(design)
+
+    assert value(lambda P: -cp.log_det(P), one) == value(cp.tr_inv, one) == np.inf
+    assert value(lambda P: cp.matrix_frac(rows[:, 0], P), one) == np.inf
+    assert value(lambda P: cp.matrix_frac(rows[:, 2], P), one) == pytest.approx(3)
+    determinant = np.linalg.det(rows[:, [2, 4]]) ** 2 / 9
+    assert value(lambda P: -cp.log_det(P), two) == pytest.approx(-np.log(determinant))

@@ -52,7 +52,7 @@ class ConvexSolver:
             # No tangent is tight at a kink or a nonlinear limit, so use the solver's certificate.
             value, claimed = program.value(point), scale * problem.value
             margin = _MARGIN * (program.scale + abs(claimed))
-            if abs(value - claimed) <= margin:
+            if np.isfinite(value) and abs(value - claimed) <= margin:
                 bound = max(bound, min(value, claimed) - margin)
         return SolverResult(point, bound, status != "optimal" and options.clock.expired)
 

@@ -9,7 +9,11 @@ import numpy as np
 from formulations.estimators.assignments import Assignments
 from formulations.estimators.weigher import Weigher
 from formulations.population import Population
+from formulations.support.arithmetic import ratio
 from formulations.support.typing import Floats
+
+# Of `reliance_on_one_cluster`. Two split clusters of equal weight are above it, and three below.
+MOST_RELIANCE = 0.38
 
 
 def linear_moments(
@@ -32,3 +36,16 @@ def linear_moments(
 def squared_norms(columns: Floats) -> Floats:
     """Return each column's sum of squares."""
     return np.einsum("id,id->d", columns, columns)
+
+
+def reliance_on_one_cluster(population: Population, weights: Floats, treated: Floats) -> Floats:
+    """Return, by draw, the most that one cluster's direct effect counts beyond its share of units.
+
+    It counts through the comparison of the arms inside that cluster. If effects differ between
+    clusters, that is an error which no residual shows, and so no interval allows for.
+    """
+    layout, measured = population.everyone, 1.0 * population.measured[:, None]
+    sizes = layout.sums(measured)
+    shares = ratio(layout.sums(treated * measured), sizes)
+    inside = layout.sums(weights * treated) - shares * layout.sums(weights)
+    return (np.abs(inside) - sizes / sizes.sum()).max(axis=0)

@@ -22,6 +22,7 @@ from formulations.population.uncertainty import Uncertainty, drift
 from formulations.support import checks
 from formulations.support.display import Tabular, facts
 from formulations.support.errors import InputError
+from formulations.support.missing_codes import warn_of_codes
 from formulations.support.typing import Bools, Floats, override
 
 EFFECTS = ("baseline", "direct", "spillover")
@@ -103,6 +104,12 @@ class Population(OutcomeModel, Tabular):
         known = {"previous": previous, "covariates": covariates, "uncertainty": uncertainty}
         who = {"eligible": eligible, "measured": measured}
         self._set({**effects, "graph": graph, "directed": directed, **known, **who})
+        columns = {"baseline": self.baseline, "previous": self.previous}
+        if self._covariates is not None:
+            columns |= dict(self._covariates.select_dtypes("number").items())
+        for name, column in columns.items():
+            if column is not None:
+                warn_of_codes(checks.floats(column, name), str(name))
 
     def _set(self, values: dict[str, Any]) -> None:
         state, everyone = vars(self), self.everyone

@@ -1,5 +1,6 @@
 """Turn a user's graph into the row-normalised neighbour matrix P."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from formulations.population.ids import as_index, find
 from formulations.population.labelled import unit_rows
 from formulations.population.layout import Layout
 from formulations.support import checks
-from formulations.support.errors import InputError
+from formulations.support.errors import InputError, SatoptWarning
 from formulations.support.foreign import as_frame
 from formulations.support.typing import Floats, Ints, Sparse
 
@@ -51,7 +52,19 @@ class Network:
                 f"graph is a {type(graph).__name__}. Give a SciPy sparse matrix, a networkx "
                 "graph, or a DataFrame with the columns source and target."
             )
-        return replace(cls._normalised(matrix, units, duplicates), notes=notes)
+        network = cls._normalised(matrix, units, duplicates)
+        by_id = not (sparse.issparse(graph) or isinstance(graph, np.ndarray))
+        if (
+            by_id
+            and units.equals(pd.RangeIndex(len(units)))
+            and _may_count_from_one(network.shares)
+        ):
+            notes += (
+                "The units are numbered from 0, and the graph has no edge at unit 0. "
+                "If it counts from 1, every edge is misplaced: pass the ids as units=.",
+            )
+            warnings.warn(notes[-1], SatoptWarning, stacklevel=4)
+        return replace(network, notes=notes)
 
     @classmethod
     def _normalised(cls, matrix: Sparse, units: pd.Index, duplicates: int) -> "Network":
@@ -78,6 +91,13 @@ def neighbours_mean(layout: Layout, shares: Sparse | None, values: Floats) -> Fl
         return shares @ values
     mates = np.maximum(layout.sizes - 1, 1)[layout.index]
     return ((layout.sums(values)[layout.index] - values).T / mates).T
+
+
+def _may_count_from_one(shares: Sparse) -> bool:
+    """Return whether unit 0 has no edge, though nearly all of a good many others have one."""
+    linked = np.diff(shares.indptr) > 0
+    linked[shares.indices] = True
+    return bool(not linked[0] and len(linked) >= 10 and linked.mean() >= 0.8)
 
 
 def _from_matrix(graph: Any, n: int) -> Sparse:

@@ -35,7 +35,8 @@ def unit_rows(
     if table_units is None and (is_column or index.equals(units)):
         return np.arange(n)
     rows = np.arange(n) if table_units is None else table_units
-    by_id, is_column = find(ids, units), is_column and unnamed
+    by_id, is_column = units.get_indexer(ids), is_column and unnamed
+    by_id = by_id if (by_id >= 0).all() else find(ids, units)  # A file may have made them text.
     if (by_id >= 0).all() and (ids.is_unique or not is_column):
         require_distinct(ids, f"unit id in {name}")
         if is_column and (by_id != rows).any():

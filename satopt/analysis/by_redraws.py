@@ -8,6 +8,7 @@ from formulations.estimators.assignments import Assignments
 from formulations.estimators.base import Estimator
 from formulations.estimators.regression import Regression
 from formulations.estimators.weigher import Weigher
+from formulations.moments.linear import MOST_RELIANCE, reliance_on_one_cluster
 from formulations.population import Population
 from formulations.population.ids import find
 from formulations.support.display import percent
@@ -53,10 +54,22 @@ def by_redraws(
             "effects differ much between clusters. That of a regression on the covariates that "
             "were balanced allows for this."
         )
+    weights = weigher.weights(one)
+    if reliance_on_one_cluster(source.population, weights, one.z)[0] > MOST_RELIANCE:
+        notes.append(
+            "The estimate compares the arms inside only one or two clusters. The interval is too "
+            "narrow if the direct effect there differs from that in the others."
+        )
+    # An outcome that is itself a covariate leaves only rounding error to test.
+    vanishes = varies and abs(main.estimate) + main.high - main.low < 1e-8 * np.ptp(data.y)
+    if vanishes:
+        notes.append(
+            "The covariates alone give these outcomes. Check that they are the right ones."
+        )
     fields = {
         **_estimate(main, varies)._asdict(),
-        "covers": _covers(weigher, one, weigher.weights(one)[:, 0]),
-        "p_value": main.p_value,
+        "covers": _covers(weigher, one, weights[:, 0]),
+        "p_value": 1.0 if vanishes else main.p_value,
         "null": f"{weigher.effects[0].description} is 0",
         "draws": draws,
         "method": "randomization",

@@ -67,7 +67,7 @@ class TrialData:
         notes: list[str] = []
         saturations = matching.saturations(design, assignment, rows, counts, notes)
         require_possible(design, treated, saturations)
-        values = matching.outcome_values(everyone, outcomes, assignment, rows)
+        values = matching.outcome_values(everyone, outcomes, assignment, rows, notes)
         measured = matching.measured_units(design, population, notes)
         if (extra := ~measured & ~np.isnan(values)).any():
             notes.append(

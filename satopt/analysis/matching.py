@@ -1,5 +1,6 @@
 """Put an assignment, its outcomes and a graph into the order of a design's units."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,12 +13,15 @@ from formulations.population.ids import as_index, as_text, find
 from formulations.population.labelled import unit_rows
 from formulations.population.layout import Layout
 from formulations.support import checks
-from formulations.support.errors import InputError
+from formulations.support.errors import InputError, SatoptWarning
+from formulations.support.missing_codes import warn_of_codes
 from formulations.support.typing import Bools, Floats, Ints, Sparse
 from satopt.designs import Design
 
 
-def outcome_values(layout: Layout, outcomes: Any, frame: pd.DataFrame, rows: Ints) -> Floats:
+def outcome_values(
+    layout: Layout, outcomes: Any, frame: pd.DataFrame, rows: Ints, notes: list[str]
+) -> Floats:
     """Return each unit's outcome, or NaN. ``rows`` are the units of the assignment ``frame``."""
     if isinstance(outcomes, Mapping):
         ids = as_index(list(outcomes), "outcomes").rename("unit")
@@ -25,6 +29,14 @@ def outcome_values(layout: Layout, outcomes: Any, frame: pd.DataFrame, rows: Int
     values = checks.floats(outcomes, "outcomes")
     if isinstance(outcomes, pd.Series):
         rows = unit_rows(outcomes.index, layout.units, "outcomes", frame.index, rows)
+        numbered = outcomes.index.name is None and isinstance(outcomes.index, pd.RangeIndex)
+        if numbered and outcomes.name is not None and not outcomes.equals(frame.get(outcomes.name)):
+            notes.append(
+                f"The outcomes {outcomes.name!r} come from another table and have no unit ids, so "
+                "they are matched to the assignment by row. If either table was sorted, the result "
+                "is wrong: index the outcomes by id, with set_index('unit')."
+            )
+            warnings.warn(notes[-1], SatoptWarning, stacklevel=4)
     elif values.shape != rows.shape:
         raise InputError(
             f"outcomes has shape {values.shape} but the assignment has {len(rows):,} rows. Give "
@@ -37,6 +49,7 @@ def outcome_values(layout: Layout, outcomes: Any, frame: pd.DataFrame, rows: Int
             f"The outcome of unit {checks.listing(layout.units[infinite])} is infinite. Give a "
             "number, or NaN if it is missing."
         )
+    notes += warn_of_codes(result, "The outcome")
     return result
 
 

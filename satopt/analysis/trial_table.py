@@ -13,6 +13,7 @@ from formulations.population.covariates import RESERVED, Covariates, read_covari
 from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
+from formulations.support.missing_codes import warn_of_codes
 from formulations.support.options import argument, worded
 from formulations.support.typing import Bools, Floats, Ints
 from satopt.analysis import matching
@@ -82,6 +83,7 @@ class Trial:
         z = _treatments(_column(table, treated, "treated"), treated_label, layout)
         y = checks.floats(_column(table, outcome, "outcome"), f"The outcome {outcome!r}")
         checks.finite(np.where(np.isnan(y), 0, y), str(outcome), layout.units, "unit")
+        notes += warn_of_codes(y, f"The outcome {outcome!r}")
         require_both_arms(z, ~np.isnan(y))
         if graph is not None:
             population = population.replace(

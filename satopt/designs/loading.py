@@ -3,6 +3,8 @@
 import os
 from typing import Any
 
+import numpy as np
+
 from formulations.population.layout import Layout
 from formulations.support import checks
 from satopt.designs.balanced import BalancedDesign
@@ -43,7 +45,8 @@ def _rebuild(layout: Layout, kind: str, **parameters: Any) -> Design:
         case ExactTotalDesign.kind:
             return ExactTotalDesign(layout, **parameters)
         case DeterministicDesign.kind:
-            return DeterministicDesign(layout, **parameters)
+            counts = np.array(parameters.pop("counts"))  # A list would be warned of, as if typed.
+            return DeterministicDesign(layout, counts, **parameters)
         case RandomizedDesign.kind:
             return RandomizedDesign(layout, **parameters)
         case IndependentDesign.kind:

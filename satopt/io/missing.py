@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from formulations.support import missing_codes
 from formulations.support.options import option
 from formulations.support.typing import Bools, Floats, Ints
-from satopt.io import extremes, numbers
+from satopt.io import numbers
 from satopt.io.cells import TableLike
 from satopt.io.header import Reading, fold
 from satopt.io.messages import counted, figure, quote
@@ -78,7 +79,7 @@ def without_codes(
     if codes.complete or not guess:
         return values
     known = values[~np.isnan(values)]
-    if found := sorted({*_labelled_codes(known, labels), *extremes.likely_codes(known)}):
+    if found := sorted({*_labelled_codes(known, labels), *missing_codes.likely_codes(known)}):
         rows = np.flatnonzero(np.isin(values, found))
         first, rest = values[rows[0]], known[~np.isin(known, found)]
         if first in labels:
@@ -93,7 +94,7 @@ def without_codes(
             f"If it is, set {_setting(','.join(shown))}. If it is a real value, set "
             f"{_setting(name + '=none')}.",
         )
-    for code in extremes.possible_codes(known):
+    for code in missing_codes.possible_codes(known):
         table.note(
             f"{name!r} is {figure(code)} in {counted(np.sum(known == code), 'row')}, which was "
             f"read as a number. If it means missing, set {_setting(figure(code))}."
@@ -146,7 +147,7 @@ def missing_labels(
     for at in np.flatnonzero(marked & ~gaps):
         text, doubt = texts[at], False
         if text.startswith("-"):
-            gaps[at] = not signed and extremes.is_code(float(text))
+            gaps[at] = not signed and missing_codes.is_code(float(text))
             doubt = not signed and not gaps[at] and repeats
         elif text.startswith("9"):
             doubt = table.reading.rows == "units" and all(len(o) < len(text) for o in others)

@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from formulations.support import missing_codes
 from formulations.support.errors import InputError
 from formulations.support.options import option
 from formulations.support.typing import Ints
-from satopt.io import cells, extremes, numbers
+from satopt.io import cells, numbers
 from satopt.io.cells import Coded
 from satopt.io.edge_columns import Ends
 from satopt.io.header import fold
@@ -105,7 +106,7 @@ def _refuse_codes(
     if not (found := [at for at in found if texts[at].isascii() and texts[at].isdecimal()]):
         return
     ids = pd.to_numeric(pd.Series([*sources, *texts[codes]]), errors="coerce").dropna()
-    likely = set(map(figure, extremes.likely_codes(ids.to_numpy(float))))
+    likely = set(map(figure, missing_codes.likely_codes(ids.to_numpy(float))))
     if len(rows := np.flatnonzero(np.isin(codes, [at for at in found if texts[at] in likely]))) > 1:
         code = texts[codes[rows[0]]]
         cause = f"{name!r} is {quote(code)}, which looks like a code for nobody"

@@ -1,6 +1,7 @@
 """Build a population from a table of units and a file of edges."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from formulations.population import Population
 from formulations.population.base import EFFECTS
 from formulations.population.uncertainty import Uncertainty
 from formulations.support.errors import InputError
+from formulations.support.missing_codes import CodeWarning
 from formulations.support.options import option
 from satopt.io import units as columns
 from satopt.io.edge_columns import Columns
@@ -183,9 +185,10 @@ def population_from_table(table: Table, **options: Any) -> Population:
     ]
     by_order = file is None or file.form in ("npz", "mtx")
     ids = columns.read_ids(table, unit, used, needed=not by_order)
-    population = Population(
-        clusters, **_per_unit(table, clusters, options), uncertainty=options["uncertainty"]
-    )
+    values = _per_unit(table, clusters, options)
+    # Reading them has settled which are codes for a missing value.
+    with warnings.catch_warnings(action="ignore", category=CodeWarning):
+        population = Population(clusters, **values, uncertainty=options["uncertainty"])
     if file is None:
         return population.replace(units=ids, notes=table.notes)
     graph = _graph(file, table, ids, options)

@@ -304,3 +304,23 @@ def test_other_data_are_refused(planned, tmp_path, changes, message):
 def test_bad_input(changes, options, message):
     with pytest.raises(so.SatoptError, match=message):
         so.plan(villages()[0].replace(**changes), **options)
+
+
+def test_with_too_few_clusters_for_an_interval_the_plan_still_has_the_least_error():
+    baseline = np.random.default_rng(4).normal(size=36)
+    population = so.Population(np.arange(36) // 6, baseline=baseline, direct=1, spillover=1)
+    plan = so.plan(population)
+    assert plan.notes[0].startswith("No candidate supports")
+    assert plan.rmse <= 1.1 * plan.comparison.loc["whole clusters", "rmse"]
+
+
+def test_an_estimate_that_leans_on_one_split_cluster_supports_no_interval():
+    population = so.Population.from_icc(20, 10, 0.1, direct=1, spillover=1)
+    plan = so.plan(population, estimand="spillover", treated=95)
+    assert plan.comparison["interval"].iloc[0]
+    assert np.count_nonzero(plan.design.first_stages(1, 0) % 10) > 2
+    assert plan.comparison.loc["whole clusters, exact total", "reason"] == "too few split"
+    design, spillover = so.clustered(population, 95, exact_total=True), so.Regression("spillover")
+    outcomes = np.random.default_rng(0).normal(size=200)
+    found = so.analyze(design, design.assign(0), outcomes, estimator=spillover, draws=99)
+    assert any("only one or two clusters" in note for note in found.notes)

@@ -1,5 +1,6 @@
 """The designs and the estimators that a plan chooses among."""
 
+import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -34,6 +35,7 @@ _PATCH_SIZES = (4, 8, 16, 32, 64, 128, 256, 1024, 4096)
 _FEWEST_PATCHES = 1.5  # for each cluster, on average; with fewer they are whole clusters
 _SEARCH_EFFORT = 0.1  # the optimum's last percent is less than the doubt in its prediction
 _REPAIR_SECONDS = 20.0
+_TRIAL_DRAWS = 200
 _NEARLY = 0.01  # of a saturation
 _CONTROLS = (0.2, 0.3, 0.4, 0.5)  # shares of the clusters to leave untreated
 _OPTIMA = {
@@ -230,12 +232,23 @@ def _fewest_treated(limits: Limits) -> int:
 
 
 def _most_affordable(limits: Limits) -> int:
-    """Return the most clusters that `_in_some` can treat within the linear limits; 0 if none."""
+    """Return the most clusters that `_in_some` can treat within the linear limits; 0 if none.
+
+    If no number always meets them, it is the most that often does, and the plan restricts it.
+    """
     counts = range(_fewest_treated(limits), len(limits.population.sizes) + 1)
-    rows = limits.region.rows
+    rows, sizes = limits.region.rows, limits.population.sizes
     if rows.charges is None:
-        return len(limits.population.sizes)
-    return next((n for n in reversed(counts) if rows_hold(_in_some(limits, n), rows)), 0)
+        return len(sizes)
+
+    def seldom_holds(count: int) -> bool:
+        drawn = _in_some(limits, count).first_stages(_TRIAL_DRAWS, 0)
+        return bool(rows.excess(drawn / sizes).any(axis=1).mean() > 0.5)
+
+    if sure := next((n for n in reversed(counts) if rows_hold(_in_some(limits, n), rows)), 0):
+        return sure
+    often = bisect.bisect_left(counts, True, key=seldom_holds)
+    return counts[often - 1] if often else 0
 
 
 def _patch_sizes(population: Population) -> list[int]:

@@ -29,6 +29,7 @@ class _Effort(NamedTuple):
 _SCREENING, _CLOSER = _Effort(1_000_000, 24, 1000), _Effort(5_000_000, 100, 4000)
 _SCREENING_POOL, _FINAL_POOL = _Effort(1_000_000, 500, 2000), _Effort(6_000_000, 1000, 10_000)
 _KEEP = 0.2
+_HARDLY_RANDOM = 0.4  # a least p-value, which four whole clusters are below
 _CONTENDER = 1.2  # a candidate within this factor of the best MSE gets the closer look
 _MOST_CONTENDERS = 3
 _WITHIN_REACH = 1.5  # the factor that rerandomizing can hope to make up, once covariates are used
@@ -71,10 +72,14 @@ class Ranking:
     seed: int
 
     def key(self, found: Score, handicap: float = 1.0) -> tuple[bool, bool, float]:
-        """Sort by whether there is an interval, and then by the error."""
+        """Sort by whether there is an interval, then whether there is chance, then by the error."""
         # Rounding lets the simpler of two equal estimators come first.
         error = found.mse(self.shape_sd) + _BIAS_WEIGHT * found.systematic * (not found.lacks)
-        return bool(found.lacks), found.lacks == "too few draws", float(f"{handicap * error:.6g}")
+        return (
+            bool(found.lacks),
+            found.least_p_value > _HARDLY_RANDOM,
+            float(f"{handicap * error:.6g}"),
+        )
 
     def _estimator_key(self, found: Score) -> tuple[bool, bool, float]:
         model = self.forecast.model

@@ -10,7 +10,12 @@ from formulations import DifferenceInMeans
 from formulations.estimators.assignments import Assignments
 from formulations.estimators.base import Estimator
 from formulations.estimators.weigher import UndefinedEstimate, Weigher
-from formulations.moments.linear import linear_moments, squared_norms
+from formulations.moments.linear import (
+    MOST_RELIANCE,
+    linear_moments,
+    reliance_on_one_cluster,
+    squared_norms,
+)
 from formulations.support.typing import Floats
 from satopt.designs import Design
 from satopt.designs.drawing import Draws
@@ -42,6 +47,8 @@ class Score:
         The part of the MSE that would be the same in every draw, and that no interval sees.
     least_p_value : float
         The share of redraws that are too like the real draw to count against any hypothesis.
+    reliance : float
+        The mean of `reliance_on_one_cluster`.
     draws : int
     """
 
@@ -52,6 +59,7 @@ class Score:
     by_shape: Floats
     systematic: float
     least_p_value: float
+    reliance: float
     draws: int
 
     def mse(self, shape_sd: float) -> float:
@@ -63,7 +71,9 @@ class Score:
         """Why it supports no test and interval for the estimand; empty if it does."""
         if self.least_p_value > _HIGHEST_LEAST_P:
             return "too few draws"
-        return "biased" if self.systematic > _MOST_SYSTEMATIC * self.variance else ""
+        if self.systematic > _MOST_SYSTEMATIC * self.variance:
+            return "biased"
+        return "too few split" if self.reliance > MOST_RELIANCE else ""
 
 
 def score(
@@ -122,13 +132,14 @@ class _Rehearsal:
         direct = truth.direct @ (weights * batch.z)
         spillover = truth.spillover @ (weights * batch.exposure)
         caught = [np.einsum("nd,nd->d", weights, each) for each in (batch.exposure, *felt)]
-        self._rows.append(np.array([error, variance, alike, direct, spillover, *caught]))
+        reliance = reliance_on_one_cluster(truth, weights, batch.z)
+        self._rows.append(np.array([error, variance, alike, reliance, direct, spillover, *caught]))
         return True
 
     def score(self, estimator: Estimator) -> Score:
         """Sum up the draws."""
         truth, weigher = self._forecast.truth, self._weigher
-        error, variance, alike, direct, spillover, linear, *caught = np.hstack(self._rows)
+        error, variance, alike, reliance, direct, spillover, linear, *caught = np.hstack(self._rows)
         direct -= weigher.true_value(truth.direct, 0.0)
         spillover -= weigher.true_value(0.0, truth.spillover)
         if weigher.assumes_nothing_of_exposure:
@@ -151,5 +162,6 @@ class _Rehearsal:
             by_shape=np.mean(otherwise**2 + variance, axis=1),
             systematic=max(bias**2, ignored**2) + doubt**2,
             least_p_value=float(alike.mean()),
+            reliance=float(reliance.mean()),
             draws=len(error),
         )

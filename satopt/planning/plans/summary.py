@@ -24,6 +24,11 @@ from satopt.planning.plans.shapes import SHAPES
 STATED = "as stated"
 _FRAGILE = 1.5  # times another candidate's RMSE, under another shape
 _WIDE = 1.15  # times the width that a known standard deviation would give
+_LACKS = {
+    "biased": "is biased",
+    "too few draws": "has too few distinct draws",
+    "too few split": "compares the arms inside only one or two clusters",
+}
 _TERMS = {None: "no exposure", "linear": "linear", "by_arm": "slope by arm", "levels": "levels"}
 
 
@@ -96,7 +101,7 @@ def cautions(
     """Return what to know about the chosen pair before fielding it."""
     notes, chosen = [], next(iter(scores.values()))
     if chosen.lacks:
-        cause = "is biased" if chosen.lacks == "biased" else "has too few distinct draws"
+        cause = _LACKS[chosen.lacks]
         notes.append(
             f"No candidate supports both a test and an interval for this effect, and this one "
             f"{cause}. Use more clusters, give the graph, or loosen the constraints."

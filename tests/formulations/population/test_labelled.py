@@ -157,3 +157,30 @@ def test_outcomes_after_attrition_are_read_rightly_or_refused(ids):
     if list(ids) != list(range(12)):
         with pytest.raises(so.InputError, match="index of outcomes"):
             estimate(kept["y"])
+
+
+def test_doubtful_values_in_memory_are_warned_of():
+    clusters, y = np.arange(24) // 6, np.linspace(30, 70, 24)
+    coded, design = np.r_[-99, y[1:]], so.stratified(so.Population(clusters))
+    fielded = design.assign(0)
+    with pytest.warns(so.SatoptWarning, match="baseline is -99 for 1 of the units"):
+        so.Population(clusters, baseline=coded)
+    with pytest.warns(so.SatoptWarning, match="outcome is -99"):
+        so.analyze(design, fielded, coded, draws=9)
+    with pytest.warns(so.SatoptWarning, match="matched to the assignment by row"):
+        so.analyze(design, fielded, pd.Series(y, name="income"), draws=9)
+    with pytest.warns(so.SatoptWarning, match="counts from 1"):
+        so.Population(
+            clusters, graph=pd.DataFrame({"source": range(1, 23), "target": range(2, 24)})
+        )
+
+
+@pytest.mark.filterwarnings("error")
+def test_sound_input_is_not_warned_of(tmp_path):
+    population = so.Population([f"v{k // 4}" for k in range(48)], units=range(1, 49))
+    so.DeterministicDesign(population, population.sizes // 2).save(tmp_path / "design.json")
+    design = so.load_design(tmp_path / "design.json")
+    fielded = design.assign(0).assign(y=np.random.default_rng(0).normal(size=48))
+    by_float_id = pd.Series(fielded["y"].to_numpy(), 1.0 * fielded["unit"]).iloc[::-1]
+    first, second = (so.analyze(design, fielded, y, draws=9) for y in (fielded["y"], by_float_id))
+    assert first.estimate == second.estimate

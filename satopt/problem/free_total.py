@@ -23,7 +23,17 @@ from satopt.problem.compiling import Compiler
 from satopt.problem.conflicts import near_even_split
 from satopt.problem.route import automatic_solvers
 from satopt.problem.solving import GRACE_SECONDS, Progress, run_route
-from satopt.solvers import Program, Search, Solver, SolverOptions, milp, moments, totals
+from satopt.solvers import (
+    SOLVERS,
+    Program,
+    Search,
+    Solver,
+    SolverOptions,
+    milp,
+    modelling,
+    moments,
+    totals,
+)
 from satopt.solvers.base import relative_gap
 from satopt.solvers.clock import Clock
 
@@ -147,7 +157,7 @@ class FreeTotal:
             return
         (program, first), before = started, self._found.get(at)
         screening &= not program.randomized
-        route: Any = [Search(_SCREENING_EFFORT)] if screening else [solver] if solver else None
+        route: Any = _screening_route(program) if screening else [solver] if solver else None
         route, options = route or automatic_solvers(program, first), replace(options, start=first)
         try:
             found = run_route(program, route, options, before.design if before else start)
@@ -177,6 +187,12 @@ class FreeTotal:
             f"No design with {wanted} was found, but one may exist. Narrow the range, or loosen "
             "the constraints."
         )
+
+
+def _screening_route(program: Program) -> list[Solver]:
+    """Return a short search, after the relaxation if it is convex: its bound rules totals out."""
+    relaxed = program.form.calls_user and not modelling.why_not_convex(program)
+    return [*[SOLVERS["clarabel"]] * relaxed, Search(_SCREENING_EFFORT)]
 
 
 def _possible(region: Region, low: int, high: int) -> Ints:

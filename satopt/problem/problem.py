@@ -230,7 +230,7 @@ class Problem(Tabular):
         time_limit: float | None = None,
         n_jobs: int = 1,
         gap: float = DEFAULT_GAP,
-        start: Design | None = None,
+        start: Design | Solution | None = None,
     ) -> Solution:
         """Find a design in whole units that meets every constraint.
 
@@ -248,7 +248,7 @@ class Problem(Tabular):
             Workers for the search, through joblib. The result does not depend on it.
         gap : float
             Stop searching once the design is proved to be within this share of the optimum.
-        start : Design, optional
+        start : Design or Solution, optional
             A design to begin from, such as the solution of a similar problem. If it is feasible,
             the result is no worse.
 
@@ -270,6 +270,7 @@ class Problem(Tabular):
         seed, gap = checks.whole(seed, "seed"), checks.number(gap, "gap", 0, 1)
         clock, n_jobs = Clock.after(limit), check_jobs(n_jobs)
         options = SolverOptions(seed, n_jobs, clock, gap=gap)
+        start = start.design if isinstance(start, Solution) else start
         if start is not None:
             cluster_order(self.population, start)
         if free := self._free_total():

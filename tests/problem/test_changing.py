@@ -66,6 +66,15 @@ def test_a_warm_start_is_never_made_worse():
     assert problem.solve(weak, start=good.design).value <= good.value
 
 
+def test_any_design_or_a_solution_can_be_the_start():
+    population = medium_population()
+    problem, patches = so.Problem(population, so.SquaredBias()), so.patches(population, 4)
+    first = problem.solve(EvenSplit(), start=patches)
+    drawn = patches.assign(0).groupby("cluster")["treated"].sum()
+    assert first.design.counts.tolist() == drawn.tolist()
+    assert problem.solve(EvenSplit(), start=first).value == first.value
+
+
 def test_an_infeasible_start_is_repaired_and_that_is_said():
     problem = so.Problem(medium_population(), so.InterferenceMSE())
     search = so.Search(effort=0.02)

@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
@@ -12,6 +12,7 @@ import pandas as pd
 
 from formulations.population.covariates import Covariates, read_covariates
 from formulations.population.eligibility import filled, read_roles
+from formulations.population.from_dask import summarise
 from formulations.population.graph import Network
 from formulations.population.ids import are_blank, first_index
 from formulations.population.layout import Layout
@@ -268,6 +269,59 @@ class Population(OutcomeModel, Tabular):
         effects = dict(zip(EFFECTS, map(values.get, ("mean", *EFFECTS[1:])), strict=True))
         population._set({**effects, "uncertainty": uncertainty, "notes": notes})
         return population
+
+    @classmethod
+    def from_dask(
+        cls,
+        units: Any,
+        edges: Any = None,
+        *,
+        unit: str | Sequence[str] | None = "unit",
+        cluster: str | Sequence[str] = "cluster",
+        baseline: str | float = 0,
+        direct: str | float = 0,
+        spillover: str | float = 0,
+        directed: bool = False,
+        uncertainty: Uncertainty | None = None,
+    ) -> "Population":
+        """Build a summary, as `from_summary` does, from Dask DataFrames of any size.
+
+        If the spillover is the same for all units of a cluster, the bias is exact, and without
+        ``edges`` so is the variance. Its ``notes`` say what is approximate, and count the
+        self-loops and repeated edges. `assign_dask` draws its designs.
+
+        Parameters
+        ----------
+        units : dask.dataframe.DataFrame
+            One row per unit.
+        edges : dask.dataframe.DataFrame, optional
+            The columns ``source``, ``target`` and optionally ``weight``. Ids are compared as text.
+            By default a unit's neighbours are its cluster-mates.
+        unit, cluster : str or sequence of str
+            The columns of the ids and the clusters. Several are joined by underscores. Without
+            ``edges``, ``unit=None`` takes every row as a different unit.
+        baseline, direct, spillover : str or float, default 0
+            A column, or one number for every unit.
+        directed : bool, default False
+            Whether a row of ``edges`` means only that its source names its target as a neighbour.
+        uncertainty : Uncertainty, optional
+            How wrong the guesses may be. By default they are taken as exact.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd
+        >>> import satopt as so
+        >>> units = dd.from_dict({"unit": range(4), "cluster": list("aabb")}, npartitions=2)
+        >>> edges = dd.from_dict({"source": [0, 1], "target": [1, 2]}, npartitions=2)
+        >>> so.Population.from_dask(units, edges, direct=1, spillover=2).total_effect
+        2.5
+        """
+        doubt = None if uncertainty is None else _as_uncertainty(uncertainty)
+        effects = dict(zip(EFFECTS, (baseline, direct, spillover), strict=True))
+        table, shares, notes = summarise(units, edges, unit, cluster, effects, directed)
+        summary = cls.from_summary(table, edges=shares, directed=True, uncertainty=doubt)
+        # A summary's first note says that edge counts make every error approximate.
+        return summary.replace(notes=[*notes, *summary.notes[1:]])
 
     def replace(self, **changes: Any) -> "Population":
         """Return a copy with some of the constructor's arguments, or ``notes``, changed."""

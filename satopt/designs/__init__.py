@@ -7,6 +7,7 @@ from satopt.designs.balanced import BalancedDesign
 from satopt.designs.base import Design
 from satopt.designs.block_design import BlockedDesign
 from satopt.designs.blocking import blocked, matched
+from satopt.designs.dask_assignment import assign_dask
 from satopt.designs.deterministic import DeterministicDesign
 from satopt.designs.exact_total import ExactTotalDesign
 from satopt.designs.independent import IndependentDesign
@@ -27,6 +28,7 @@ __all__ = [
     "IndependentDesign",
     "PatchDesign",
     "RandomizedDesign",
+    "assign_dask",
     "balance",
     "blocked",
     "clustered",

@@ -8,6 +8,7 @@ from pathlib import Path
 from benchmarks import (
     constrained,
     coverage,
+    distributed_data,
     planning,
     scaling,
     simulating,
@@ -35,20 +36,23 @@ BENCHMARKS = {
     "alarms": validating.false_alarms,
     "coverage": coverage.coverage,
 }
+# These take too long to run unless they are named.
+ON_REQUEST = {"distributed": distributed_data.beyond_one_worker}
 
 
 def main() -> None:
-    """Run the benchmarks named on the command line, or all."""
+    """Run the benchmarks named on the command line, or all but those on request."""
+    known = BENCHMARKS | ON_REQUEST
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}")
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(known)}")
     parser.add_argument("--data", type=Path, default=Path(), help="the folder of real data sets")
     options = parser.parse_args()
-    if unknown := set(options.names) - set(BENCHMARKS):
+    if unknown := set(options.names) - set(known):
         parser.error(f"unknown benchmark {unknown.pop()!r}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in options.names or BENCHMARKS:
         print(f"\n{name}")
-        for line in BENCHMARKS[name](options.data):
+        for line in known[name](options.data):
             print(f"  {line}", flush=True)
 
 

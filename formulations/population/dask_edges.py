@@ -181,7 +181,7 @@ def _sums(links: pd.DataFrame, homes: pd.DataFrame, clusters: int) -> pd.Series:
     real = source >= 0
     codes, pairs = pd.factorize(source[real] * clusters + target[real])
     entries = _totals(codes, shares[real], len(pairs)), np.divmod(pairs, clusters)
-    spillover = np.zeros(clusters)
+    spillover: Floats = np.zeros(clusters)
     if "spillover" in links:
         spillover = _totals(source[real], links["spillover"].to_numpy()[real], clusters)
     matrix = sparse.csr_array(entries, shape=(clusters, clusters), dtype=float)

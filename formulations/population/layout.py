@@ -185,7 +185,7 @@ class Layout:
             raise InputError(
                 "This needs the units, but the population was built from a summary of its "
                 "clusters. Build a Population from the units, or take the design's counts and "
-                "draw the assignment where the units are stored."
+                "draw the assignment where the units are stored, as so.assign_dask does."
             )
         return self.members
 

@@ -20,6 +20,7 @@ from satopt.solvers.totals import round_to_total
 
 _MOST_CLUSTERS_FOR_MILP_FIRST = 200
 _MOST_ROWS_ONE_BY_ONE = 50
+_FEW_DESIGNS = 5000
 _REPAIR_MOVES = 100_000
 _STARTS = 6
 _CUTS = 60
@@ -40,6 +41,8 @@ def nearest_feasible(region: Region, saturations: Floats, clock: Clock) -> Ints 
     if region.contains(counts):
         return counts
     if (every := candidates(region)) is not None:
+        if len(every) > _FEW_DESIGNS and any(curve.is_convex for curve in region.curves):
+            _project(region, saturations, clock)  # It shows an empty region far sooner.
         every = every[np.argsort(((every - target) ** 2).sum(axis=1), kind="stable")]
         with UNEVALUATED.watching() as skipped:
             at = first_meeting_nonlinear(region, every, clock)

@@ -165,7 +165,7 @@ for call in (lambda: Population.from_dask(None), lambda: assign_dask(None, None,
         print(error)
 """
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert printed.count("satopt[dask]") == 2
+    assert printed.count("pip install") == 2
 
 
 def treated(design, units, seed):

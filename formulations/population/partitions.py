@@ -28,7 +28,7 @@ def dask_dataframe() -> Any:
         import dask.dataframe
     except ImportError:
         raise InputError(
-            'Dask DataFrames are not installed. Install the extra: pip install "satopt[dask]".'
+            'Dask DataFrames are not installed. Run pip install "dask[dataframe,distributed]".'
         ) from None
     return dask.dataframe
 

@@ -37,6 +37,9 @@ _WITHIN_REACH = 1.5  # the factor that rerandomizing can hope to make up, once c
 _WORTHWHILE = 0.93
 # Bias counts this many more times: it rests on the guessed spillover, and no interval shows it.
 _BIAS_WEIGHT = 3.0
+# A placebo's variance counts this much more. After a calm period it favours the designs that are
+# most exposed to the next one's shocks, which can be many times as large but not much smaller.
+_VOLATILITY = 0.5
 # What leaving out the user's covariates must gain. A rehearsal with no baseline has no outcome for
 # them to explain, so it shows only their cost.
 _TO_DROP, _TO_DROP_UNSEEN = 1.03, 1.25
@@ -75,6 +78,7 @@ class Ranking:
         """Sort by whether there is an interval, then whether there is chance, then by the error."""
         # Rounding lets the simpler of two equal estimators come first.
         error = found.mse(self.shape_sd) + _BIAS_WEIGHT * found.systematic * (not found.lacks)
+        error += _VOLATILITY * found.variance * (self.forecast.method == "placebo")
         return (
             bool(found.lacks),
             found.least_p_value > _HARDLY_RANDOM,

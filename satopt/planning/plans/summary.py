@@ -23,6 +23,7 @@ from satopt.planning.plans.shapes import SHAPES
 
 STATED = "as stated"
 _FRAGILE = 1.5  # times another candidate's RMSE, under another shape
+_MORE_EXPOSED = 1.1  # times the chosen pair's variance
 _WIDE = 1.15  # times the width that a known standard deviation would give
 _LACKS = {
     "biased": "is biased",
@@ -117,7 +118,9 @@ def cautions(
         why = "it is more complicated, and the gain is too small to tell from sampling noise"
         if scores[lowest].systematic > chosen.systematic + 1e-4 * chosen.variance:
             why = "it has some bias, which no interval would show"
-        notes.append(f"{lowest!r} has a slightly lower RMSE, but {why}.")
+        elif scores[lowest].variance > _MORE_EXPOSED * chosen.variance:
+            why = "it would suffer more if the coming shocks are larger than expected"
+        notes.append(f"{lowest!r} has a somewhat lower RMSE, but {why}.")
     if unused := left_out(population, chosen.estimator):
         notes.append(
             f"The estimator leaves out {listing(unused, 8)}: adjusting for more covariates is "

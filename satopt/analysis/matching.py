@@ -30,7 +30,7 @@ def outcome_values(
     if isinstance(outcomes, pd.Series):
         rows = unit_rows(outcomes.index, layout.units, "outcomes", frame.index, rows)
         numbered = outcomes.index.name is None and isinstance(outcomes.index, pd.RangeIndex)
-        if numbered and outcomes.name is not None and not outcomes.equals(frame.get(outcomes.name)):
+        if numbered and outcomes.name is not None and outcomes.name not in frame:
             notes.append(
                 f"The outcomes {outcomes.name!r} come from another table and have no unit ids, so "
                 "they are matched to the assignment by row. If either table was sorted, the result "

@@ -85,7 +85,8 @@ def read(
         population = population.replace(notes=dict.fromkeys([*notes, *table.notes]))
     population = (uncertainty.for_plan if for_plan else uncertainty.for_design)(population, guesses)
     population, constraints = wanted.constraints(population, table)
-    overview.show_population(population, table)
+    if table is not None:
+        overview.show_population(population, table)
     return population, {"treated": wanted.treated, "constraints": constraints, **by_block}
 
 

@@ -15,14 +15,14 @@ from satopt.io.messages import counted
 from satopt.io.table import Table
 
 
-def show_population(population: Population, table: Table | None) -> None:
+def show_population(population: Population, table: Table) -> None:
     """Print the units, the clusters, the links, and each column that was taken as numbers."""
     units = counted(population.n_units, "unit")
     clusters = counted(len(population.everyone.labels), "cluster")
     links = "no graph"
     if population.network is not None:
         links = f"{counted(population.network.shares.nnz, 'link')} (an undirected edge is two)"
-    _show(f"Read {units} in {clusters}, with {links}.", {} if table is None else table.ranges)
+    _show(f"Read {units} in {clusters}, with {links}.", table.ranges)
 
 
 def show_results(units: int, clusters: int, graph: Edges | None, table: Table) -> None:

@@ -10,15 +10,14 @@ from formulations.population.ids import as_index
 from formulations.population.layout import Layout
 from formulations.support import checks
 from formulations.support.errors import InputError
-from formulations.support.typing import Floats, Ints, override
+from formulations.support.typing import Ints, override
 from satopt.designs.blocks import block_numbers, read_blocks
-from satopt.designs.built_in import BuiltInDesign
-from satopt.designs.pivotal import Pivotal, within_one_item
+from satopt.designs.pivotal import Pivotal
 from satopt.designs.second_stage import OneSplitGroup
-from satopt.designs.stages import Stages
+from satopt.designs.whole_groups import WholeGroupsDesign
 
 
-class PatchDesign(BuiltInDesign):
+class PatchDesign(WholeGroupsDesign):
     """Treat patches whole, with an exact total and one probability for all. `patches` makes one.
 
     The pivotal method decides the patches of each cluster, and then those that are left over. So
@@ -56,41 +55,13 @@ class PatchDesign(BuiltInDesign):
         self.blocks = read_blocks(layout, blocks)
         clusters = np.argsort(layout.text_order)[self._cluster_of]
         by_cluster = block_numbers(layout, self.blocks)
-        self._block_of = by_cluster[clusters]
+        self._order, self._block_of = np.arange(len(clusters)), by_cluster[clusters]
         self._pivotal = Pivotal([clusters] if blocks is None else [clusters, by_cluster])
 
     @property
     def patches(self) -> pd.Series:
         """Each eligible unit's patch, by unit id. Patches are numbered from 0."""
         return pd.Series(self.groups.index, self.layout.units, name="patch", copy=True)
-
-    @property
-    def _words(self) -> int:
-        return self._pivotal.words
-
-    def _draw(self, words: Ints) -> Stages:
-        # In N-ths of a unit, a patch's expected count is a whole number.
-        sizes, units = self.groups.sizes.astype(np.int64), self.layout.n_units
-        masses = self._pivotal.round(sizes * self._treated, sizes * units, words)
-        return self._stages_of(masses // units)
-
-    @property
-    @override
-    def expected_treated(self) -> float:
-        return float(self._treated)
-
-    @property
-    @override
-    def has_exact_total(self) -> bool:
-        return True
-
-    @override
-    def group_probabilities(self) -> Floats:
-        return np.full(len(self.groups.sizes), self._treated / self.layout.n_units)
-
-    @override
-    def most_treated(self) -> float:
-        return self._treated
 
     @override
     def count_range(self) -> tuple[Ints, Ints]:
@@ -100,21 +71,6 @@ class PatchDesign(BuiltInDesign):
         return np.maximum(whole - largest + 1, 0), np.minimum(
             whole + (rest > 0) + largest - 1, sizes
         )
-
-    @override
-    def list_stages(self, most: int) -> tuple[Stages, Floats] | None:
-        sizes, units = self.groups.sizes, self.layout.n_units
-        listed = self._pivotal.outcomes(sizes * self._treated, sizes * units, most)
-        return listed and (self._stages_of(listed[0] // units), listed[1])
-
-    @override
-    def can_give(self, counts: Ints) -> bool:
-        sizes, units = self.groups.sizes, self.layout.n_units
-        one_split = self.second_stage.is_split(counts).sum() <= 1
-        shared = within_one_item(
-            counts * units, sizes * self._treated, sizes * units, self._block_of
-        )
-        return bool(counts.sum() == self._treated and one_split and shared)
 
     def _parameters(self) -> dict[str, Any]:
         return {"patches": self.groups.index.tolist(), "treated": self._treated}

@@ -6,7 +6,6 @@ the totals' bounds is a bound on the whole, but only if every total was tried. O
 grid is tried and then refined around its best point, which proves nothing about the rest.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -58,6 +57,7 @@ class FreeTotal:
         self._most = (
             _GRID if randomized and not compiler.population.layout.equal_sizes else _MOST_TOTALS
         )
+        self._floor = program.objective.floor
         self._found: dict[int, Progress] = {}
         self._empty: set[int] = set()
         self._failure: SolverError | None = None
@@ -98,9 +98,7 @@ class FreeTotal:
         if (settled := len(found) + len(self._empty)) == len(self._totals):
             best.bound = min(each.bound for each in found.values())
         else:
-            best.bound = (
-                0.0 if self._compiler.objective.measure(self._compiler.population) else -math.inf
-            )
+            best.bound = self._floor
             best.notes.append(
                 f"Only {settled:,} of the {len(self._totals):,} possible totals were solved, so "
                 "nothing is proved about the others. Narrow the range for a proof."

@@ -81,7 +81,7 @@ def validate(
     checks.instance(problem, "problem", Problem, "so.Problem(population, objective)")
     cluster_order(problem.population, design)
     tolerance = checks.number(tolerance, "tolerance", low=0)
-    draws, seed = checks.whole(draws, "draws", _FEWEST_DRAWS), checks.whole(seed, "seed")
+    draws, seed = checks.draws(draws, _FEWEST_DRAWS), checks.whole(seed, "seed")
     program, measure = own_program(problem, design), problem.objective.measure(problem.population)
     found = [_feasibility(program, design, problem.totals)]
 

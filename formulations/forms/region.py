@@ -135,6 +135,12 @@ class Region:
         fill = (self.total - self.lower.sum()) / max(room.sum(), 1)
         return (self.lower + fill * room) / self.sizes
 
+    def filled_in_order(self, order: Ints) -> Ints:
+        """Return the counts that fill each cluster's range in this order, up to the total."""
+        room, counts = (self.upper - self.lower)[order], self.lower.copy()
+        counts[order] += np.clip(self.total - counts.sum() - (np.cumsum(room) - room), 0, room)
+        return counts
+
     def narrowed(self, restriction: Restriction) -> "Region":
         """Return the region with one more restriction."""
         return Region(self.setting, (*self.restrictions, restriction))

@@ -18,6 +18,7 @@ import pandas as pd
 from formulations.support import checks
 from formulations.support.display import printable
 from formulations.support.errors import InputError
+from satopt._files import as_path
 from satopt.io import frames, limits
 from satopt.io.header import SAMPLE
 from satopt.io.messages import memory, parsing
@@ -62,7 +63,7 @@ def load(path: Any, rows: str = "units") -> LoadedFile:
     if re.match(r"\w{2,}://", name):
         raise InputError(f"{name} is a URL. Download the file and give its path.")
     with memory(name):
-        data = _read(Path(os.path.expanduser(path)), name, rows)
+        data = _read(as_path(path), name, rows)
     for kind, (magic, unpack) in _PACKED.items():
         if re.match(magic, data):
             with parsing(name, kind), unpack(io.BytesIO(data)) as packed:

@@ -59,13 +59,11 @@ def nearest_feasible(region: Region, saturations: Floats, clock: Clock) -> Ints 
 
 def _has_a_row_out_of_reach(region: Region) -> bool:
     """Try the cheapest clusters first, and the dearest: HiGHS cannot settle a narrow miss."""
-    rows, room = region.rows, region.upper - region.lower
+    rows = region.rows
     for at in range(min(len(rows), _MOST_ROWS_ONE_BY_ONE)):
         costs = rows.matrix[[at]].toarray()[0] / region.sizes
         for sign, limit in ((1, rows.high[at]), (-1, -rows.low[at])):
-            order, counts = np.argsort(sign * costs), region.lower.copy()
-            before = np.cumsum(room[order]) - room[order]
-            counts[order] += np.clip(region.total - counts.sum() - before, 0, room[order])
+            counts = region.filled_in_order(np.argsort(sign * costs))
             if sign * costs @ counts > limit + 2 * rows.tolerance[at]:
                 return True
     return False

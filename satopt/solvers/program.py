@@ -120,12 +120,7 @@ class Program:
 
     def corner(self, rng: np.random.Generator) -> Ints:
         """Return a random vertex of the ranges and the total; other limits are not checked."""
-        region, order = self.region, rng.permutation(len(self.sizes))
-        room = (region.upper - region.lower)[order]
-        left = region.total - region.lower.sum() - (np.cumsum(room) - room)
-        counts = region.lower.copy()
-        counts[order] += np.clip(left, 0, room)
-        return counts
+        return self.region.filled_in_order(rng.permutation(len(self.sizes)))
 
     def __repr__(self) -> str:
         kind = "a randomized design's error" if self.randomized else self.form.kind

@@ -206,10 +206,7 @@ def _whole_clusters(limits: Limits) -> _Makers:
 def _optimum(limits: Limits, regression: Regression, seed: int) -> Design:
     # The solver alone, since the plan checks the design and finds its error for itself.
     program = limits.for_permuting().problem(RegressionVariance(regression)).compile()
-    try:
-        design = Allocation().solve(program, SolverOptions(seed)).design
-    except np.linalg.LinAlgError:
-        raise SolverError("The saturations that are allowed say nothing of the effect.") from None
+    design = Allocation().solve(program, SolverOptions(seed)).design
     assert design is not None
     return design
 
